@@ -1,0 +1,1 @@
+"""Private building blocks. Their public names are exported by `popkf_lite` itself."""

@@ -1,0 +1,29 @@
+"""The errors and warnings that a user can cause."""
+
+
+class PopkfError(Exception):
+    """Base of every error that says what is wrong, where, and what to try."""
+
+
+class InputError(PopkfError, ValueError):
+    """An argument has the wrong shape, range or name."""
+
+
+class DataError(InputError):
+    """A table or file cannot be read as it stands."""
+
+
+class ModelError(PopkfError):
+    """A model is declared wrongly, or one of its functions misbehaves."""
+
+
+class DivergenceError(PopkfError):
+    """A filter or a fit has left the region where its numbers mean anything."""
+
+
+class PopkfWarning(UserWarning):
+    """A result was returned, but should not be trusted without a look."""
+
+
+class ConvergenceWarning(PopkfWarning):
+    """A fit stopped before it reached a maximum."""

@@ -1,0 +1,1 @@
+"""The filters of the book, and the steps that they are made of."""

@@ -1,0 +1,1 @@
+"""Learning a population's values, variability and noise."""

@@ -1,0 +1,1 @@
+"""The biological models of the book."""
