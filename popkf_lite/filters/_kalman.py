@@ -1,0 +1,190 @@
+"""The linear Kalman filter and its smoother (chapter 1), for the model
+
+x[k+1] = A[k] x[k] + c[k] + noise of covariance Q[k]
+y[k]   = H[k] x[k]        + noise of covariance W[k]
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from popkf_lite.core._checks import as_array, check_covariance
+from popkf_lite.core._errors import DivergenceError, InputError
+from popkf_lite.core._linalg import pseudo_inverse, symmetric, times
+from popkf_lite.core._types import Array
+from popkf_lite.filters._gaussian import Gaussian, Update, predict, update
+
+
+class Smoothed(NamedTuple):
+    """The state at each time, given all the data."""
+
+    means: Array
+    covs: Array
+
+
+@dataclass(frozen=True, repr=False)
+class KalmanResult:
+    """A filter's beliefs. Arrays run over time, after any batch axes of `y`.
+
+    Attributes:
+        means, covs: The state given the data up to and including each time.
+        predicted_means, predicted_covs: The same, given only the earlier data.
+        innovations, innovation_covs: Measured minus predicted (NaN where the measurement is
+            missing), and the covariance that the filter expected of it.
+        loglik: The log-density of all the measurements, with its constants.
+    """
+
+    means: Array
+    covs: Array
+    predicted_means: Array
+    predicted_covs: Array
+    innovations: Array
+    innovation_covs: Array
+    loglik: float | Array
+    _transitions: Array = field(kw_only=True)
+
+    def smooth(self) -> Smoothed:
+        """Carry the later data back to each time (the Rauch–Tung–Striebel recursion)."""
+        means, covs = self.means.copy(), self.covs.copy()
+        for k in reversed(range(means.shape[-2] - 1)):
+            predicted_cov = self.predicted_covs[..., k + 1, :, :]
+            gain = covs[..., k, :, :] @ self._transitions[k].mT @ pseudo_inverse(predicted_cov)
+            surprise = means[..., k + 1, :] - self.predicted_means[..., k + 1, :]
+            means[..., k, :] += times(gain, surprise)
+            covs[..., k, :, :] += gain @ (covs[..., k + 1, :, :] - predicted_cov) @ gain.mT
+        return Smoothed(means, symmetric(covs))
+
+    def __repr__(self) -> str:
+        loglik = np.array2string(np.asarray(self.loglik), precision=3, threshold=6)
+        count, size = self.means.shape[-2:]
+        return f"KalmanResult(times={count}, states={size}, loglik={loglik})"
+
+
+def kalman_filter(
+    y: ArrayLike,
+    *,
+    transition: ArrayLike,
+    process_cov: ArrayLike,
+    observation: ArrayLike,
+    observation_cov: ArrayLike,
+    mean: ArrayLike,
+    cov: ArrayLike,
+    offset: ArrayLike | None = None,
+) -> KalmanResult:
+    """Filter a series of measurements of a linear Gaussian system.
+
+    A matrix that changes in time gets a leading axis: one entry for each time in the case of
+    `observation` and `observation_cov`, and one for each gap between times in the case of
+    `transition`, `process_cov` and `offset`.
+
+    Args:
+        y: Measurements of shape (times, outputs), NaN where missing. A flat array is one output.
+            Further leading axes are independent series, which are filtered together.
+        transition, process_cov, offset: A, Q and c.
+        observation, observation_cov: H and W.
+        mean, cov: The belief about the state at the first time, before its measurement.
+    """
+    series = as_series(y)
+    count, outputs = series.shape[-2:]
+    start = as_belief(mean, cov)
+    size = len(start.mean)
+    transitions = over_time(transition, "transition", count - 1, (size, size))
+    offsets = over_time(np.zeros(size) if offset is None else offset, "offset", count - 1, (size,))
+    process_covs = covs_over_time(process_cov, "process_cov", count - 1, size)
+    observations = over_time(observation, "observation", count, (outputs, size))
+    noise_covs = covs_over_time(observation_cov, "observation_cov", count, outputs)
+
+    def predict_step(belief: Gaussian, k: int) -> tuple[Gaussian, Array]:
+        return predict(belief, transitions[k], process_covs[k], offsets[k]), transitions[k]
+
+    def update_step(belief: Gaussian, k: int) -> Update:
+        innovation = series[..., k, :] - times(observations[k], belief.mean)
+        return update(belief, innovation, observations[k], noise_covs[k])
+
+    return run_filter(start, series.shape[:-1], predict_step, update_step)
+
+
+def run_filter(
+    belief: Gaussian,
+    shape: tuple[int, ...],
+    predict_step: Callable[[Gaussian, int], tuple[Gaussian, Array]],
+    update_step: Callable[[Gaussian, int], Update],
+) -> KalmanResult:
+    """Alternate the two steps over `shape` = (*batch, times), and keep what they give."""
+    *batch, count = shape
+    rows, transitions, loglik = [], [], np.zeros(batch)
+    for k in range(count):
+        try:
+            with np.errstate(all="ignore"):
+                if k > 0:
+                    belief, transition = predict_step(belief, k - 1)
+                    transitions.append(transition)
+                _require_finite(*belief)
+                step = update_step(belief, k)
+                _require_finite(*step.belief, step.loglik)
+        except DivergenceError as error:
+            raise DivergenceError(f"At row {k} of y: {error}") from error
+        rows.append((*step.belief, *belief, step.innovation, step.innovation_cov))
+        belief, loglik = step.belief, loglik + step.loglik
+
+    def stacked(column: int) -> Array:
+        axes = 1 + column % 2  # vectors and matrices alternate
+        joined = np.stack(np.broadcast_arrays(*(row[column] for row in rows)), axis=-1 - axes)
+        # Series with nothing missing have the same covariances: those are stored once.
+        return np.broadcast_to(joined, (*batch, *joined.shape[-1 - axes :])) if batch else joined
+
+    means, covs, predicted_means, predicted_covs, innovations, spreads = map(stacked, range(6))
+    return KalmanResult(
+        means,
+        covs,
+        predicted_means,
+        predicted_covs,
+        innovations,
+        spreads,
+        loglik if batch else float(loglik),
+        _transitions=np.array(transitions),
+    )
+
+
+def _require_finite(*arrays: Array) -> None:
+    if not all(np.isfinite(array).all() for array in arrays):
+        raise DivergenceError("The filter overflowed. Check the transition, and the units.")
+
+
+def as_series(y: ArrayLike) -> Array:
+    series = as_array(y, "y", allow_nan=True)
+    if series.ndim == 0 or series.size == 0:
+        raise InputError(f"y must have the shape (times, outputs), not {series.shape}.")
+    return series[:, None] if series.ndim == 1 else series
+
+
+def as_belief(mean: ArrayLike, cov: ArrayLike) -> Gaussian:
+    vector, matrix = np.atleast_1d(as_array(mean, "mean")), np.atleast_2d(as_array(cov, "cov"))
+    if vector.ndim != 1 or vector.size == 0:
+        raise InputError(f"mean must be a vector, not an array of shape {vector.shape}.")
+    if matrix.shape != 2 * vector.shape:
+        raise InputError(f"cov has shape {matrix.shape}, but mean calls for {2 * vector.shape}.")
+    check_covariance(matrix, "cov")
+    return Gaussian(vector, matrix)
+
+
+def over_time(value: ArrayLike, name: str, count: int, shape: tuple[int, ...]) -> Array:
+    """`count` arrays of `shape`, from one of them or from all."""
+    array = as_array(value, name)
+    if (1,) * (len(shape) - array.ndim) + array.shape == shape:
+        return np.broadcast_to(array, (count, *shape))
+    if array.shape != (count, *shape):
+        raise InputError(
+            f"{name} has shape {array.shape}. The shapes of y and mean call for {shape}, or for "
+            f"{(count, *shape)} if it changes in time."
+        )
+    return array
+
+
+def covs_over_time(value: ArrayLike, name: str, count: int, size: int) -> Array:
+    covs = over_time(value, name, count, (size, size))
+    check_covariance(np.atleast_2d(as_array(value, name)), name)
+    return covs
