@@ -1,0 +1,88 @@
+"""Measurements of several subjects through time, in one tidy table."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from popkf_lite.core._checks import check_known
+from popkf_lite.core._errors import DataError
+
+CENSORED = "_censored"  # the column "conc_censored" marks values of "conc" that are upper limits
+DOSE_COLUMNS = ["subject", "time", "amount", "state", "after_sample"]
+
+
+class Cohort:
+    """What `read_data` returns, and what filters and fits take. Do not build one yourself."""
+
+    def __init__(
+        self, frame: pd.DataFrame, observed: Sequence[str], doses: pd.DataFrame | None = None
+    ) -> None:
+        self._observed = tuple(observed)
+        flags = [name + CENSORED for name in observed if name + CENSORED in frame]
+        leading = ["subject", "time", *observed, *flags]
+        self._covariates = tuple(name for name in frame.columns if name not in leading)
+        unused = [flag for flag in flags if not frame[flag].any()]
+        # Sorting by the values too makes replicates independent of the order of the file's rows.
+        self._frame = (
+            frame[[*leading, *self._covariates]]
+            .drop(columns=unused)
+            .sort_values(["subject", "time", *observed], ignore_index=True)
+        )
+        doses = pd.DataFrame(columns=DOSE_COLUMNS) if doses is None else doses[DOSE_COLUMNS]
+        self._doses = doses.sort_values(["subject", "time", "amount"], ignore_index=True)
+        if self._frame.empty:
+            raise DataError("The data have no rows.")
+
+    @property
+    def subjects(self) -> list[Any]:
+        """The identifiers, in sorted order."""
+        return self._frame["subject"].unique().tolist()
+
+    @property
+    def observed(self) -> tuple[str, ...]:
+        """The names of the measured columns."""
+        return self._observed
+
+    @property
+    def covariates(self) -> tuple[str, ...]:
+        """The other columns, which a model can read as `p.name`."""
+        return self._covariates
+
+    @property
+    def doses(self) -> pd.DataFrame:
+        """One row for each dose: subject, time, amount, the state that it enters (a name, or a
+        number counted from 1), and whether it follows a sample taken at the same time."""
+        return self._doses.copy()
+
+    def to_frame(self) -> pd.DataFrame:
+        """Columns `subject`, `time`, the observed ones, their censoring flags, and covariates."""
+        return self._frame.copy()
+
+    def select(self, subjects: Any) -> "Cohort":
+        """The cohort of one subject, or of a list of them."""
+        wanted = list(subjects) if np.iterable(subjects) and not isinstance(subjects, str) else None
+        wanted = [subjects] if wanted is None else wanted
+        check_known(wanted, set(self.subjects), "subject")
+        frame, doses = (t[t["subject"].isin(wanted)] for t in (self._frame, self._doses))
+        return Cohort(frame, self._observed, doses)
+
+    def __len__(self) -> int:
+        return int(self._frame["subject"].nunique())
+
+    def __repr__(self) -> str:
+        frame = self._frame
+        lines = [
+            f"Cohort of {len(self)} subject{'s' * (len(self) != 1)}, "
+            f"times {frame['time'].min():g} to {frame['time'].max():g}, {len(self._doses)} doses"
+        ]
+        for name in self._observed:
+            censored = frame[name + CENSORED].sum() if name + CENSORED in frame else 0
+            lines.append(
+                f"  {name}: {frame[name].count()} observations, "
+                f"{frame[name].isna().sum()} missing, {censored} censored"
+            )
+        if self._covariates:
+            lines.append(f"  covariates: {', '.join(map(str, self._covariates))}")
+        return "\n".join(lines)

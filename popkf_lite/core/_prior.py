@@ -1,0 +1,29 @@
+"""A model's parameters as one vector θ on the transformed scale, with the beliefs about it."""
+
+import numpy as np
+
+from popkf_lite.core._model import Model, all_parameters, correlation_matrix
+from popkf_lite.core._transforms import TRANSFORMS
+from popkf_lite.core._types import Array
+
+
+class Prior:
+    """θ_i = μ + η_i, with μ ~ N(mean, diag(sd²)) and η_i ~ N(0, between_cov)."""
+
+    def __init__(self, model: Model) -> None:
+        parameters = all_parameters(model)
+        self.names = list(parameters)
+        self.transforms = [TRANSFORMS[p.transform] for p in parameters.values()]
+        self.mean = self.to_gaussian(np.array([p.guess for p in parameters.values()]))
+        self.sd = np.array([p.prior_sd for p in parameters.values()])
+        self.between_sd = np.array([p.between_sd for p in parameters.values()])
+        self.correlation = correlation_matrix(model)
+        self.between_cov = self.correlation * np.outer(self.between_sd, self.between_sd)
+        self.free = np.flatnonzero((self.sd > 0) | (self.between_sd > 0))
+
+    def to_gaussian(self, natural: Array) -> Array:
+        return np.stack([t.to_gaussian(natural[..., j]) for j, t in enumerate(self.transforms)], -1)
+
+    def to_natural(self, theta: Array) -> Array:
+        with np.errstate(over="ignore"):
+            return np.stack([t.to_natural(theta[..., j]) for j, t in enumerate(self.transforms)], -1)
