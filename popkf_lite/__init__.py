@@ -1,17 +1,48 @@
 """Kalman filters for populations of biological dynamical systems."""
 
-from popkf_lite import baselines, datasets, models
-from popkf_lite.core._errors import ConvergenceWarning, PopkfError, PopkfWarning
+from popkf_lite import baselines, datasets, models, replicate
+from popkf_lite.core._cohort import Cohort
+from popkf_lite.core._errors import (
+    ConvergenceWarning,
+    IdentifiabilityWarning,
+    PopkfError,
+    PopkfWarning,
+)
+from popkf_lite.core._model import Model, State
+from popkf_lite.core._noise import Noise
 from popkf_lite.core._parameter import Parameter
+from popkf_lite.core._simulation import simulate, simulate_cohort
+from popkf_lite.datasets._read import read_data
 from popkf_lite.filters._kalman import kalman_filter
+from popkf_lite.filters._observer import Observer
+from popkf_lite.filters._population import population_filter
+from popkf_lite.filters._sigma_points import sigma_points
+from popkf_lite.filters._unscented import unscented_filter
+from popkf_lite.inference._criteria import criteria
+from popkf_lite.inference._fit import fit
 
 __all__ = [
+    "Cohort",
     "ConvergenceWarning",
+    "IdentifiabilityWarning",
+    "Model",
+    "Noise",
+    "Observer",
     "Parameter",
     "PopkfError",
     "PopkfWarning",
+    "State",
     "baselines",
+    "criteria",
     "datasets",
+    "fit",
     "kalman_filter",
     "models",
+    "population_filter",
+    "read_data",
+    "replicate",
+    "sigma_points",
+    "simulate",
+    "simulate_cohort",
+    "unscented_filter",
 ]

@@ -20,6 +20,8 @@ _SIGNATURES = {
     "observe": "observe(t, x, p)",
     "event": "jump(x, p)",
     "constraint": "constraint(p)",
+    "gain": "gain(t)",
+    "correction": "correction(t, dt, x, p, y)",
 }
 
 
@@ -85,9 +87,8 @@ class Dynamics:
             if crossing.any():
                 stop = np.where(crossing, time, start)
                 x, step = self._flow(x, p, start, stop, step)
-                changes = _as_mapping("event", call("event", jump, self.named(x), p))
-                unchanged = {name: x[row] for name, row in self.rows.items()}
-                x = np.where(crossing, self.packed("event", {**unchanged, **changes}, len(end)), x)
+                changes = call("event", jump, self.named(x), p)
+                x = np.where(crossing, self.changed("event", x, changes), x)
                 start = stop
         return self._flow(x, p, start, end, step)
 
@@ -133,6 +134,11 @@ class Dynamics:
             x = new if part < parts.min() else np.where(part < parts, new, x)
         return x
 
+    def changed(self, function: str, x: Array, changes: Any) -> Array:
+        """`x` with the states that `function` returned by name put in."""
+        present = {name: x[row] for name, row in self.rows.items()}
+        return self.packed(function, {**present, **_as_mapping(function, changes)}, x.shape[1])
+
     def packed(self, function: str, values: Any, batch: int) -> Array:
         """The states that `function` returned by name, as rows."""
         if _as_mapping(function, values).keys() != self.rows.keys():
@@ -151,7 +157,7 @@ def call(name: str, function: Callable[..., Any] | None, *arguments: Any) -> Any
         raise
     except Exception as error:
         raise ModelError(
-            f"The model's {name} failed with {type(error).__name__}: {error}. It is called as "
+            f"The function given as {name} failed with {type(error).__name__}: {error}. It is called as "
             f"{_SIGNATURES.get(name, name)} with arrays that hold many subjects, so use np.exp, "
             "np.maximum and np.where in place of math.exp, max and if."
         ) from error

@@ -27,3 +27,7 @@ class PopkfWarning(UserWarning):
 
 class ConvergenceWarning(PopkfWarning):
     """A fit stopped before it reached a maximum."""
+
+
+class IdentifiabilityWarning(PopkfWarning):
+    """The data say almost nothing about a parameter, or about a combination of parameters."""

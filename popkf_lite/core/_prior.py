@@ -20,10 +20,15 @@ class Prior:
         self.correlation = correlation_matrix(model)
         self.between_cov = self.correlation * np.outer(self.between_sd, self.between_sd)
         self.free = np.flatnonzero((self.sd > 0) | (self.between_sd > 0))
+        self.bounded = np.array([p.transform != "identity" for p in parameters.values()])
+        # What counts as a large change: 1 on a log or logit scale, and otherwise the stated doubt.
+        self.unit = np.where(self.bounded, 1.0, np.maximum(self.sd, self.between_sd))
 
     def to_gaussian(self, natural: Array) -> Array:
         return np.stack([t.to_gaussian(natural[..., j]) for j, t in enumerate(self.transforms)], -1)
 
     def to_natural(self, theta: Array) -> Array:
         with np.errstate(over="ignore"):
-            return np.stack([t.to_natural(theta[..., j]) for j, t in enumerate(self.transforms)], -1)
+            return np.stack(
+                [t.to_natural(theta[..., j]) for j, t in enumerate(self.transforms)], -1
+            )

@@ -53,7 +53,9 @@ def simulate(
     study = _empty_study(model, [_as_times(times)], covariates, doses, population)
     theta = population[None]
     rows = study.schedule.source >= 0
-    columns = dict(zip(study.outputs, checked_run(study, theta, rows[..., None])[rows].T, strict=True))
+    columns = dict(
+        zip(study.outputs, checked_run(study, theta, rows[..., None])[rows].T, strict=True)
+    )
     _refuse_unread(study, covariates)
     if states:
         with np.errstate(all="ignore"):
@@ -88,7 +90,10 @@ def simulate_cohort(
         doses: As for `simulate`. Everyone gets them, unless there is a `subject` column.
         detection_limit: For these outputs, lower measurements are censored at the limit.
     """
-    count, rng = as_count(subjects, "subjects"), np.random.default_rng(as_count(seed, "seed", minimum=0))
+    count, rng = (
+        as_count(subjects, "subjects"),
+        np.random.default_rng(as_count(seed, "seed", minimum=0)),
+    )
     population, covariates = _split(model, values)
     study = _empty_study(model, _times_of_each(times, count), covariates, doses, population)
     prior, rows = study.prior, study.schedule.source >= 0
@@ -145,7 +150,9 @@ def draw_measurements(
             exact.append(study.observe(x, p, everyone, visit))
         mean = study.to_error_scale(np.stack(exact, axis=1))
         noisy = mean + study.noise_sd(noise, mean) * rng.standard_normal(mean.shape)
-        measured = np.stack([from_error_scale(n, noisy[..., j]) for j, n in enumerate(study.noises)], -1)
+        measured = np.stack(
+            [from_error_scale(n, noisy[..., j]) for j, n in enumerate(study.noises)], -1
+        )
     lost = ~np.isfinite(measured).all(-1) & (study.schedule.source >= 0)
     for subject, visit in np.argwhere(lost)[:1]:
         raise ModelError(
@@ -223,7 +230,9 @@ def dose_rows(doses: Any, subjects: Sequence[Any]) -> pd.DataFrame:
     """Complete a user's table of doses."""
     table = pd.DataFrame(doses)
     check_known(["time", "amount"], table.columns, "column of doses named")
-    check_known(table.columns, ["subject", "time", "amount", "state", "after_sample"], "dose column")
+    check_known(
+        table.columns, ["subject", "time", "amount", "state", "after_sample"], "dose column"
+    )
     if "subject" not in table:
         table = pd.DataFrame({"subject": subjects}).merge(table, how="cross")
     check_known(table["subject"].unique(), set(subjects), "subject")

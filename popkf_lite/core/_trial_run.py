@@ -35,7 +35,9 @@ def checked_run(study: Study, theta: Array, needed: Array | bool | np.ndarray = 
 
     def fault(name: str, subject: int, where: str, what: str) -> ModelError:
         natural = study.prior.to_natural(theta[subject])
-        values = ", ".join(f"{n} = {v:.4g}" for n, v in zip(study.prior.names, natural, strict=True))
+        values = ", ".join(
+            f"{n} = {v:.4g}" for n, v in zip(study.prior.names, natural, strict=True)
+        )
         return ModelError(f"{name} {what} for {where}, with {values}.")
 
     with np.errstate(all="ignore"):
@@ -72,7 +74,9 @@ def _check_repeatable(study: Study, theta: Array) -> None:
         p = study.values(theta[few], few)
         x = dynamics.initial(p, 3)
         check_known(study.model.noise, dynamics.outputs(t, x, p), "output, of those in noise,")
-        moved = dynamics.rates(t, x, p) if study.model.rhs else dynamics.advance(x, p, 0 * t, t / 50)[0]
+        moved = (
+            dynamics.rates(t, x, p) if study.model.rhs else dynamics.advance(x, p, 0 * t, t / 50)[0]
+        )
         return np.concatenate([x, moved, dynamics.observe(t, x, p, study.outputs)])
 
     if not np.array_equal(once(), once(), equal_nan=True):

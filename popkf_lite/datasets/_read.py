@@ -32,7 +32,9 @@ def read_data(
     check_known([subject, time, *names], table.columns, "column", DataError)
     for name in (time, *names):
         numbers = pd.to_numeric(table[name], errors="coerce").astype(float)
-        for row in np.flatnonzero(~np.isfinite(numbers) & (table[name].notna() | (name == time)))[:1]:
+        for row in np.flatnonzero(~np.isfinite(numbers) & (table[name].notna() | (name == time)))[
+            :1
+        ]:
             raise DataError(f"Row {row + 1} has {table[name].iloc[row]!r} for {name}.")
         table[name] = numbers
     return Cohort(table.rename(columns={subject: "subject", time: "time"}), names)

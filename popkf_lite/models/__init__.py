@@ -1,1 +1,7 @@
 """The biological models of the book."""
+
+from popkf_lite.models._oral_dose import oral_dose
+
+__all__ = [
+    "oral_dose",
+]

@@ -1,0 +1,90 @@
+"""The tables that every estimator of a population returns."""
+
+from html import escape
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from popkf_lite.core._linalg import standard_deviations, times
+from popkf_lite.core._study import Study
+from popkf_lite.core._types import Array
+
+Z_95 = float(ndtri(0.975))
+
+
+def interval_columns(to_natural: Any, mean: Array, sd: Array) -> dict[str, Array]:
+    """An estimate and its 95% interval, carried from the Gaussian scale to natural units."""
+    shifts = {"estimate": 0.0, "lower": -Z_95, "upper": Z_95}
+    with np.errstate(over="ignore"):
+        return {name: to_natural(mean + shift * sd).ravel() for name, shift in shifts.items()}
+
+
+class Estimates:
+    """What was learnt about a population and its members.
+
+    Attributes:
+        population: Indexed by parameter: `estimate`, `lower` and `upper` (95%) in natural units,
+            and `between_sd` on the transformed scale.
+        individual: Columns `subject`, `parameter`, `estimate`, `lower` and `upper`. They include
+            covariate effects, and the doubt about the population values.
+        residual_sd: The size of each output's measurement error; see `Noise`.
+        loglik: The log-likelihood of the data, with its constants.
+        converged: False if there is a sign that the estimates should not be trusted.
+    """
+
+    def __init__(
+        self,
+        study: Study,
+        method: str,
+        *,
+        population: tuple[Array, Array],
+        individual: tuple[Array, Array],
+        between_sd: Array,
+        noise: Array,
+        loglik: float,
+        converged: bool,
+    ) -> None:
+        """`population` and `individual` are (mean, covariance) of θ on the Gaussian scale."""
+        self._study, self._method, self._noise = study, method, noise
+        self._mean, self._cov = population
+        self._theta, self._theta_cov = individual
+        prior, design = study.prior, study.design()
+        self._individual_mean = times(design, self._theta)
+        self._individual_sd = standard_deviations(design @ self._theta_cov @ design.mT)
+
+        columns = interval_columns(prior.to_natural, self._mean, standard_deviations(self._cov))
+        self.population = pd.DataFrame(
+            {**columns, "between_sd": between_sd}, index=pd.Index(prior.names, name="parameter")
+        )
+        labels = pd.MultiIndex.from_product(
+            [study.schedule.subjects, prior.names], names=["subject", "parameter"]
+        )
+        self.individual = labels.to_frame(index=False).assign(
+            **interval_columns(prior.to_natural, self._individual_mean, self._individual_sd)
+        )
+        self.residual_sd = dict(zip(study.noise_names, map(float, noise), strict=True))
+        self.loglik, self.converged = float(loglik), bool(converged)
+
+    @property
+    def population_cov(self) -> pd.DataFrame:
+        """The covariance of the error in the population values, on the transformed scale."""
+        return pd.DataFrame(self._cov, index=self.population.index, columns=self._study.prior.names)
+
+    def _heading(self) -> str:
+        count = self._study.count
+        state = "" if self.converged else ": NOT CONVERGED"
+        return f"{self._method}, {count} subject{'s' * (count != 1)}{state}"
+
+    def _footing(self) -> str:
+        sizes = ", ".join(f"{name} {sd:.3g}" for name, sd in self.residual_sd.items())
+        return f"residual sd: {sizes}; log-likelihood {self.loglik:.1f}"
+
+    def __repr__(self) -> str:
+        table = self.population.to_string(float_format="{:.3g}".format)
+        return "\n".join([self._heading(), table, self._footing()])
+
+    def _repr_html_(self) -> str:
+        table = self.population.to_html(float_format="{:.3g}".format)
+        return f"<p><b>{escape(self._heading())}</b></p>{table}<p>{escape(self._footing())}</p>"
