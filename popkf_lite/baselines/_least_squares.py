@@ -32,8 +32,8 @@ def least_squares(model: Model, data: Cohort) -> Estimates:
     counts = (~np.isnan(study.schedule.values)).sum((1, 2))
     if counts.min() <= len(free):
         raise DataError(
-            f"Subject {study.schedule.subjects[counts.argmin()]!r} has {counts.min()} measurements, "
-            f"too few to fit {len(free)} parameters alone. pk.fit can borrow from the others."
+            f"Subject {study.schedule.subjects[counts.argmin()]!r} has {counts.min()} "
+            f"measurements, too few to fit {len(free)} parameters alone. Use pk.fit."
         )
 
     def theta_of(points: Array) -> Array:

@@ -92,7 +92,9 @@ def saem(
     if not np.isfinite(end.loglik):
         raise DivergenceError("SAEM ended where the model cannot explain every subject.")
     weak_prior = marginal.unknowns.log_prior(end.vector).information
-    shortfall = 0.5 * end.gradient @ np.linalg.solve(end.information + weak_prior, end.gradient)
+    shortfall = (
+        float(end.gradient @ np.linalg.solve(end.information + weak_prior, end.gradient)) / 2
+    )
     if shortfall > _SHORTFALL:
         message = f"SAEM ended about {shortfall:.0f} below the top of the log-likelihood."
         warnings.warn(f"{message} Raise exploring, or the guesses' quality.", ConvergenceWarning, 2)

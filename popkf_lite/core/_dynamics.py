@@ -157,8 +157,8 @@ def call(name: str, function: Callable[..., Any] | None, *arguments: Any) -> Any
         raise
     except Exception as error:
         raise ModelError(
-            f"The function given as {name} failed with {type(error).__name__}: {error}. It is called as "
-            f"{_SIGNATURES.get(name, name)} with arrays that hold many subjects, so use np.exp, "
+            f"The function given as {name} failed with {type(error).__name__}: {error}. It is "
+            f"called as {_SIGNATURES[name]} with arrays that hold many subjects, so use np.exp, "
             "np.maximum and np.where in place of math.exp, max and if."
         ) from error
 

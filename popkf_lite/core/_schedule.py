@@ -48,7 +48,7 @@ def schedule_of(
     frame, doses, outputs = cohort._frame, cohort._doses, list(cohort.observed)
     code, subjects = pd.factorize(frame["subject"])
     doses = doses[doses["subject"].isin(subjects)]
-    owner = np.concatenate([code, subjects.get_indexer(doses["subject"])])
+    owner = np.concatenate([code, subjects.get_indexer(pd.Index(doses["subject"]))])
     time = np.concatenate([frame["time"].to_numpy(float), doses["time"].to_numpy(float)])
     if (time < 0).any():
         raise DataError(

@@ -192,11 +192,12 @@ def _as_times(times: Any) -> Array:
 
 
 def _times_of_each(times: Any, count: int) -> list[Array]:
-    if not (np.iterable(times) and len(times) and np.iterable(next(iter(times)))):
-        return [_as_times(times)] * count
-    if len(times) != count:
-        raise InputError(f"times holds {len(times)} lists, but there are {count} subjects.")
-    return [_as_times(own) for own in times]
+    entries = list(times) if np.iterable(times) else [times]
+    if not any(np.iterable(entry) for entry in entries):
+        return [_as_times(entries)] * count
+    if len(entries) != count:
+        raise InputError(f"times holds {len(entries)} lists, but there are {count} subjects.")
+    return [_as_times(own) for own in entries]
 
 
 def _empty_study(

@@ -5,7 +5,7 @@ import numpy as np
 from popkf_lite.core._checks import check_known
 from popkf_lite.core._errors import DataError, ModelError
 from popkf_lite.core._study import Study
-from popkf_lite.core._types import Array
+from popkf_lite.core._types import Array, Mask
 
 
 def check_estimable(study: Study) -> None:
@@ -26,12 +26,12 @@ def check_estimable(study: Study) -> None:
         )
 
 
-def checked_run(study: Study, theta: Array, needed: Array | bool | np.ndarray = True) -> Array:
+def checked_run(study: Study, theta: Array, needed: Mask) -> Array:
     """`study.predict` for everyone, with an error in place of any NaN that is `needed`."""
     dynamics, everyone = study.dynamics, study.everyone
     wanted = np.broadcast_to(needed, study.schedule.values.shape)
     # States after a subject's last measurement do not matter.
-    matters = np.logical_or.accumulate(wanted.any(-1)[:, ::-1], axis=1)[:, ::-1]
+    matters = wanted.sum(-1)[:, ::-1].cumsum(1)[:, ::-1] > 0
 
     def fault(name: str, subject: int, where: str, what: str) -> ModelError:
         natural = study.prior.to_natural(theta[subject])

@@ -133,7 +133,7 @@ class FilterResult(Estimates):
 
     @property
     def initial_states(self) -> pd.DataFrame:
-        """The states at time 0 given all the data: `subject`, `state`, `estimate`, `lower`, `upper`."""
+        """The states at time 0 given all the data, by `subject` and `state`, with intervals."""
         if self._system.copies == 1:
             raise InputError("To get initial_states, run the filter with smooth_initial=True.")
         dynamics, run = self._study.dynamics, self._sweeps[-1]

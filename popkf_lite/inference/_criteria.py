@@ -1,4 +1,4 @@
-"""How close estimates come to a simulated truth (Collin, Prague and Moireau 2022, section 4.1.2)."""
+"""How close estimates come to a simulated truth (Collin, Prague and Moireau 2022, 4.1.2)."""
 
 from collections.abc import Iterable
 

@@ -102,8 +102,8 @@ def _warn_about_parameters(marginal: Marginal, top: Evaluation) -> None:
     far = moved > _SURPRISING_SDS * prior.sd[unknowns.estimated]
     if far.any():
         warnings.warn(
-            f"The estimate of {listed(names[far])} lies more than {_SURPRISING_SDS:g} prior sds from "
-            "its guess, which is holding it back. Improve the guess or raise prior_sd.",
+            f"The estimate of {listed(names[far])} lies more than {_SURPRISING_SDS:g} prior sds "
+            "from its guess, which is holding it back. Improve the guess or raise prior_sd.",
             PopkfWarning,
             stacklevel=3,
         )

@@ -1,6 +1,6 @@
 """The marginal likelihood of a cohort, by adaptive quadrature (chapter 6).
 
-With P = L Lᵀ, subject i has θ_i = μ + L ξ_i, and its likelihood is ∫ p(y_i | θ_i) N(ξ_i; 0, I) dξ_i.
+With P = L Lᵀ, θ_i = μ + L ξ_i, and subject i has the likelihood ∫ p(y_i | θ_i) N(ξ_i; 0, I) dξ_i.
 The nodes of the integral are placed around that subject's own posterior mode, and scaled by its
 curvature, so they suit sharp and vague posteriors alike. The gradient is the posterior mean of the
 gradient for known θ_i (Fisher's identity). The information is that of the linearised model.
