@@ -62,14 +62,15 @@ def integrate(
             ratio = (np.abs(error) / size).max(0) / _TOLERANCE
             ratio[~np.isfinite(ratio + new.sum(0))] = np.inf
             # The smallest step is always taken: it is how a jump in the right-hand side is crossed.
-            forced = h <= smallest
+            forced, largest = h <= smallest, np.abs(now).max(0)
+            exploding = (np.abs(error).max(0) > 1e-3 * largest) & (largest > 0)
+            failed = forced & (np.isinf(ratio) | exploding)
             accepted = (ratio <= 1) | forced
             arrived = accepted & (taken >= goal - t)
             now, slope = np.where(accepted, new, now), np.where(accepted, new_slope, slope)
             t = np.where(accepted, t + taken, t)
             h = taken * np.clip(0.9 * (ratio + 1e-30) ** (-1 / _ORDER), 0.1, 8.0)
 
-            failed = forced & np.isinf(ratio)
             stiff = accepted & unstable & (goal - t > 50 * h) & ~failed
             leaving = arrived | failed | stiff
             if leaving.any():

@@ -27,12 +27,9 @@ def standard_deviations(cov: Array) -> Array:
     return np.sqrt(np.maximum(diagonal(cov), 0.0))
 
 
-def pseudo_inverse(cov: Array) -> Array:
-    """An inverse that ignores directions of zero variance, whatever the units of the others."""
-    sd = standard_deviations(cov)
-    sd = np.where(sd > 0, sd, 1.0)
-    scale = sd[..., :, None] * sd[..., None, :]
-    return np.linalg.pinv(cov / scale, rcond=1e-13, hermitian=True) / scale
+def inverse(information: Array) -> Array:
+    """Of a positive matrix, which rounding may have made singular if its scales differ greatly."""
+    return np.linalg.inv(information + diagonal_matrix(1e-14 * diagonal(information)))
 
 
 def square_root(cov: Array) -> tuple[Array, Array]:

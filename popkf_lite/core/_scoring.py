@@ -14,6 +14,7 @@ import numpy as np
 from popkf_lite.core._types import Array, Index, Mask
 
 _SMALLEST_RADIUS = 1e-7
+_HUGE = 1e100  # derivatives beyond this would overflow in the step
 # Rounding in the gradient can stall a search that has in effect arrived.
 _NEGLIGIBLE_GAIN = 1e-3
 
@@ -96,6 +97,6 @@ def trusted_step(
 
 def _cleaned(score: Score) -> Score:
     value, gradient, information = score
-    usable = np.isfinite(value) & np.isfinite(gradient).all(-1)
-    usable &= np.isfinite(information).all((-2, -1))
+    usable = np.isfinite(value) & (np.abs(gradient) < _HUGE).all(-1)
+    usable &= (np.abs(information) < _HUGE).all((-2, -1))
     return Score(np.where(usable, value, -np.inf), gradient.copy(), information.copy())

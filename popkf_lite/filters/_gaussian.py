@@ -24,6 +24,8 @@ class Update(NamedTuple):
     innovation: Array  # NaN where the measurement is missing
     innovation_cov: Array
     loglik: Array
+    pull: Array  # Hᵀ V⁻¹ r, and Hᵀ V⁻¹ H: what the smoother carries back
+    information: Array
 
 
 def predict(belief: Gaussian, transition: Array, process_cov: Array, offset: Array) -> Gaussian:
@@ -48,7 +50,9 @@ def update(belief: Gaussian, innovation: Array, observation: Array, noise_cov: A
 
     distance = (residual * times(precision, residual)).sum(-1)
     loglik = -0.5 * (distance + log_det + LOG_2PI * (~np.isnan(innovation)).sum(-1))
-    return Update(Gaussian(mean, cov), innovation, full_innovation_cov, loglik)
+    weighted = observation.mT @ precision
+    pull, information = times(weighted, residual), weighted @ observation
+    return Update(Gaussian(mean, cov), innovation, full_innovation_cov, loglik, pull, information)
 
 
 def without_missing(

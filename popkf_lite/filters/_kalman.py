@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from popkf_lite.core._checks import as_array, check_covariance
 from popkf_lite.core._errors import DivergenceError, InputError
-from popkf_lite.core._linalg import pseudo_inverse, symmetric, times
+from popkf_lite.core._linalg import symmetric, times
 from popkf_lite.core._types import Array
 from popkf_lite.filters._gaussian import Gaussian, Update, predict, update
 
@@ -44,17 +44,29 @@ class KalmanResult:
     innovations: Array
     innovation_covs: Array
     loglik: float | Array
-    _transitions: Array = field(kw_only=True)
+    _transitions: list[Array] = field(kw_only=True)
+    _evidence: list[tuple[Array, Array]] = field(kw_only=True)
 
     def smooth(self) -> Smoothed:
-        """Carry the later data back to each time (the Rauch–Tung–Striebel recursion)."""
-        means, covs = self.means.copy(), self.covs.copy()
+        """Carry the later data back to each time.
+
+        This gives what the Rauch–Tung–Striebel recursion gives, in the form of Bryson and Frazier.
+        That form inverts no state covariance, so it also serves a model without process noise.
+        """
+        means, covs, size = self.means.copy(), self.covs.copy(), self.means.shape[-1]
+        # What the data after time k say about the state at time k.
+        pull: Array = np.zeros(size)
+        information: Array = np.zeros((size, size))
         for k in reversed(range(means.shape[-2] - 1)):
-            predicted_cov = self.predicted_covs[..., k + 1, :, :]
-            gain = covs[..., k, :, :] @ self._transitions[k].mT @ pseudo_inverse(predicted_cov)
-            surprise = means[..., k + 1, :] - self.predicted_means[..., k + 1, :]
-            means[..., k, :] += times(gain, surprise)
-            covs[..., k, :, :] += gain @ (covs[..., k + 1, :, :] - predicted_cov) @ gain.mT
+            transition, (next_pull, next_information) = self._transitions[k], self._evidence[k + 1]
+            kept = np.eye(size) - self.predicted_covs[..., k + 1, :, :] @ next_information
+            pull = times(transition.mT, next_pull + times(kept.mT, pull))
+            information = (
+                transition.mT @ (next_information + kept.mT @ information @ kept) @ transition
+            )
+            cov = self.covs[..., k, :, :]
+            means[..., k, :] += times(cov, pull)
+            covs[..., k, :, :] -= cov @ information @ cov
         return Smoothed(means, symmetric(covs))
 
     def __repr__(self) -> str:
@@ -115,7 +127,7 @@ def run_filter(
 ) -> KalmanResult:
     """Alternate the two steps over `shape` = (*batch, times), and keep what they give."""
     *batch, count = shape
-    rows, transitions, loglik = [], [], np.zeros(batch)
+    rows, transitions, evidence, loglik = [], [], [], np.zeros(batch)
     for k in range(count):
         try:
             with np.errstate(all="ignore"):
@@ -128,6 +140,7 @@ def run_filter(
         except DivergenceError as error:
             raise DivergenceError(f"At row {k} of y: {error}") from error
         rows.append((*step.belief, *belief, step.innovation, step.innovation_cov))
+        evidence.append((step.pull, step.information))
         belief, loglik = step.belief, loglik + step.loglik
 
     def stacked(column: int) -> Array:
@@ -145,7 +158,8 @@ def run_filter(
         innovations,
         spreads,
         loglik if batch else float(loglik),
-        _transitions=np.array(transitions),
+        _transitions=transitions,
+        _evidence=evidence,
     )
 
 

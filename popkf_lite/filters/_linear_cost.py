@@ -55,7 +55,7 @@ class LinearCostBelief:
         predicted, slope, residual_cov = self.sampler.linearise(observe, self.marginals())
         doubt = diagonal(slope @ self.marginals().cov @ slope.mT + residual_cov)
         y, variance = measure(predicted, doubt)
-        noise_cov = residual_cov + diagonal_matrix(variance)
+        noise_cov: Array = residual_cov + diagonal_matrix(variance)
         innovation, slope, noise_cov = without_missing(y - predicted, slope, noise_cov)
 
         # Each subject on its own, as if u were known.
