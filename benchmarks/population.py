@@ -1,0 +1,79 @@
+"""Accuracy and speed of the population filter and of `fit`, on the pharmacokinetic benchmark."""
+
+import argparse
+import statistics
+import time
+import tracemalloc
+from collections.abc import Callable
+from functools import partial
+
+import popkf_lite as pk
+from popkf_lite.core._progress import progress
+from popkf_lite.replicate import pk_benchmark_cohort, pk_benchmark_model
+
+FIRST_SEED = 1000
+
+
+def cpu_seconds(work: Callable[[], object], repeats: int) -> float:
+    """The median of `repeats` runs."""
+    times = []
+    for _ in range(repeats):
+        start = time.process_time()
+        work()
+        times.append(time.process_time() - start)
+    return statistics.median(times)
+
+
+def accuracy(replicates: int) -> None:
+    model = pk_benchmark_model(closed_form=False)
+    for noise in (0.3, 1.0):
+        cohorts = [pk_benchmark_cohort(100, noise, FIRST_SEED + r) for r in range(replicates)]
+        estimators = {
+            "fit": partial(pk.fit, model),
+            "filter, 3 loops": partial(pk.population_filter, model, noise_sd=noise, loops=3),
+            "filter, 1 pass": partial(pk.population_filter, model, noise_sd=noise),
+        }
+        for name, estimator in estimators.items():
+            results = [estimator(cohort) for cohort in progress(cohorts, name)]
+            scores = [pk.criteria(r, c).loc["all"] for r, c in zip(results, cohorts, strict=True)]
+            errors = [score["MSE"] for score in scores]
+            print(
+                f"noise {noise:g}, {name}: MSE {statistics.mean(errors):.4f} "
+                f"± {statistics.stdev(errors) / replicates**0.5:.4f} (worst {max(errors):.3f}), "
+                f"coverage {statistics.mean(score['COV'] for score in scores):.1f}%, "
+                f"{sum(not result.converged for result in results)} not converged"
+            )
+
+
+def speed() -> None:
+    for closed_form in (False, True):
+        model = pk_benchmark_model(closed_form=closed_form)
+        form = "closed form" if closed_form else "rhs"
+        for name, estimator in {
+            "fit": pk.fit,
+            "filter": partial(pk.population_filter, noise_sd=0.3),
+        }.items():
+            for subjects, repeats in ((100, 5), (1000, 3), (10_000, 1)):
+                work = partial(estimator, model, pk_benchmark_cohort(subjects, 0.3, FIRST_SEED))
+                print(f"{form}, {name}, {subjects} subjects: {cpu_seconds(work, repeats):.3f} s")
+            if closed_form:
+                tracemalloc.start()
+                work()
+                print(
+                    f"    peak of allocated memory: {tracemalloc.get_traced_memory()[1] / 1e6:.0f} MB"
+                )
+                tracemalloc.stop()
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("part", nargs="?", choices=["accuracy", "speed"], help="default: both")
+    parser.add_argument("--replicates", type=int, default=100)
+    options = parser.parse_args()
+    if options.part != "speed":
+        print(
+            pk.fit(pk.models.oral_dose(closed_form=False), pk.read_data(pk.datasets.theophylline()))
+        )
+        accuracy(options.replicates)
+    if options.part != "accuracy":
+        speed()
