@@ -44,6 +44,7 @@ class Dynamics:
         self.process_sd = np.array([state.process_sd for state in by_row], dtype=float)
         self.is_random = bool(self.initial_sd.any() or self.process_sd.any())
         self._is_log = np.array(self.transforms) == "log"
+        self.typical = np.zeros(self.size)  # the size of each state, once a trial run has shown it
 
     def named(self, x: Array) -> Namespace:
         named = Namespace("state", self.rows, lambda name: x[self.rows[name]])
@@ -119,7 +120,14 @@ class Dynamics:
             step = np.where(step > 0, step, (end - start) / 4)
         longest = self.model.max_step or np.inf
         x, step = integrate(
-            derivative_of, x, start, end, is_log=logs, max_step=longest, first_step=step
+            derivative_of,
+            x,
+            start,
+            end,
+            is_log=logs,
+            typical=self.typical,
+            max_step=longest,
+            first_step=step,
         )
         x[logs] = np.exp(x[logs])
         return x, step

@@ -26,19 +26,24 @@ def integrate(
     end: Array,
     *,
     is_log: Mask,
+    typical: Array,
     max_step: float = np.inf,
     first_step: Array | None = None,
 ) -> tuple[Array, Array]:
     """Carry each column of `x` from its `start` to its `end`.
 
     `derivative_of(columns)` gives the right-hand side for those columns. Rows marked `is_log`
-    hold logarithms, so their absolute error is controlled and not their relative error. Returns
+    hold logarithms, so their absolute error is controlled and not their relative error.
+    `typical` is the size that each row has had before, or 0 if that is not known. Returns
     the new `x`, NaN where the solution blows up, and a step size with which to go on.
     """
     x, time = x.copy(), start.astype(float)
     step = (end - start) / 4 if first_step is None else first_step.copy()
-    # A state that has fallen this far below the largest is no longer followed in relative terms.
-    floor = 1e-8 * np.abs(x[~is_log]).max(0, initial=1e-280)
+    # A state that has fallen a millionfold is no longer followed in relative terms. The last term
+    # lets a state set out from zero.
+    floor = 1e-6 * np.maximum(np.abs(x), typical[:, None]) + 1e-30 * np.abs(x).max(
+        0, initial=1e-250
+    )
     columns = np.flatnonzero(end > start)
     most_steps = _MOST_STEPS + int((end - start).max(initial=0.0) / max_step)
 
@@ -51,7 +56,7 @@ def integrate(
             if derivative is None:
                 derivative = derivative_of(columns)
                 now, t, h, goal = x[:, columns], time[columns], step[columns], end[columns]
-                smallest, least = 1e-11 * (goal - start[columns]), floor[columns]
+                smallest, least = 1e-11 * (goal - start[columns]), floor[:, columns]
                 slope = derivative(t, now)
             h = np.minimum(np.maximum(h, smallest), max_step)
             taken = np.minimum(h, goal - t)
@@ -62,14 +67,18 @@ def integrate(
             ratio = (np.abs(error) / size).max(0) / _TOLERANCE
             ratio[~np.isfinite(ratio + new.sum(0))] = np.inf
             # The smallest step is always taken: it is how a jump in the right-hand side is crossed.
-            forced, largest = h <= smallest, np.abs(now).max(0)
-            exploding = (np.abs(error).max(0) > 1e-3 * largest) & (largest > 0)
-            failed = forced & (np.isinf(ratio) | exploding)
+            failed = forced = h <= smallest
+            if forced.any():
+                largest = np.abs(now).max(0)
+                exploding = (np.abs(error).max(0) > 1e-3 * largest) & (largest > 0)
+                failed = forced & (np.isinf(ratio) | exploding)
             accepted = (ratio <= 1) | forced
             arrived = accepted & (taken >= goal - t)
-            now, slope = np.where(accepted, new, now), np.where(accepted, new_slope, slope)
+            if not accepted.all():
+                new, new_slope = np.where(accepted, new, now), np.where(accepted, new_slope, slope)
+            now, slope = new, new_slope
             t = np.where(accepted, t + taken, t)
-            h = taken * np.clip(0.9 * (ratio + 1e-30) ** (-1 / _ORDER), 0.1, 8.0)
+            h = taken * np.maximum(0.9 * (ratio + 2e-5) ** (-1 / _ORDER), 0.1)
 
             stiff = accepted & unstable & (goal - t > 50 * h) & ~failed
             leaving = arrived | failed | stiff
@@ -111,7 +120,7 @@ def _extrapolated_euler(
     jacobian = np.empty((x.shape[1], size, size))
     for row in range(size):
         nudged = x.copy()
-        nudged[row] += 1e-7 * (np.abs(x[row]) + 1e-6 * np.abs(x).max(0)) + 1e-200
+        nudged[row] += 1e-7 * (np.abs(x[row]) + np.abs(h * slope[row])) + 1e-200
         jacobian[:, :, row] = ((derivative(t, nudged) - slope) / (nudged[row] - x[row])).T
     jacobian[~np.isfinite(jacobian)] = 0.0
 

@@ -51,7 +51,7 @@ def checked_run(study: Study, theta: Array, needed: Mask) -> Array:
             raise fault(f"The state {dynamics.labels[row]}", subject, who, what)
         _check_repeatable(study, theta)
 
-        predictions = []
+        predictions, dynamics.typical = [], np.abs(start).max(1)
         for visit, (x, p) in enumerate(study.walk(theta, everyone)):
             for row, subject in np.argwhere(~np.isfinite(x) & matters[:, visit])[:1]:
                 name = "The solution" if study.model.rhs else f"The state {dynamics.labels[row]}"
@@ -63,6 +63,8 @@ def checked_run(study: Study, theta: Array, needed: Mask) -> Array:
                 what = f"is {y[subject, output]:g} (a log or a root of a negative number?)"
                 raise fault(name, subject, study.schedule.where(subject, visit), what)
             predictions.append(y)
+            reached = np.abs(x[:, matters[:, visit]]).max(1, initial=0.0)
+            dynamics.typical = np.maximum(dynamics.typical, reached)
     return np.stack(predictions, axis=1)
 
 

@@ -71,6 +71,11 @@ def test_integrator_is_as_accurate_as_scipy_at_its_tolerance(rhs, start, times):
     np.testing.assert_allclose(solved(ode(rhs, start), times), exact, rtol=allowed)
 
 
+def test_a_small_state_is_accurate_beside_a_huge_one():
+    model = ode(lambda t, x, k: (0.01 * x[0], -x[1], x[1] - 0.1 * x[2]), [1e13, 1e-9, 0])
+    np.testing.assert_allclose(solved(model, [8])[:, 2], bateman(8.0, 1e-9, 1, 0.1, 1), rtol=1e-5)
+
+
 def test_a_long_chain_of_empty_compartments():
     matrix = 2 * (np.eye(12, k=-1) - np.eye(12))
     model = ode(lambda t, x, k: matrix @ np.array(x), np.eye(12)[0])
