@@ -16,6 +16,7 @@ from popkf_lite.datasets._read import read_data
 from popkf_lite.filters._kalman import kalman_filter
 from popkf_lite.filters._observer import Observer
 from popkf_lite.filters._population import population_filter
+from popkf_lite.filters._run_observer import run_observer
 from popkf_lite.filters._sigma_points import sigma_points
 from popkf_lite.filters._unscented import unscented_filter
 from popkf_lite.inference._criteria import criteria
@@ -41,6 +42,7 @@ __all__ = [
     "population_filter",
     "read_data",
     "replicate",
+    "run_observer",
     "sigma_points",
     "simulate",
     "simulate_cohort",

@@ -5,11 +5,15 @@ state, a frozen copy of it is appended: z = (θ, x, x₀). All maps act on point
 (subjects, points, size).
 """
 
+from copy import copy
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
 
+from popkf_lite.core._errors import InputError
 from popkf_lite.core._namespace import Namespace
+from popkf_lite.core._noise import log_stretch
 from popkf_lite.core._study import Study
 from popkf_lite.core._types import Array, Index
 from popkf_lite.filters._observer import Nudging, Observer
@@ -21,6 +25,8 @@ class Augmented:
     ) -> None:
         self.study = study
         self.nudging = None if observer is None else Nudging(study, observer)
+        if self.nudging is not None and self.nudging.observer.settle:
+            self.study = _after_settling(self.nudging)
         self.free = study.prior.free
         self.states = slice(len(self.free), len(self.free) + study.dynamics.size)
         self.copies = 2 if smooth_initial else 1
@@ -101,3 +107,17 @@ class Augmented:
 
     def _on_states(self, variance: Array) -> Array:
         return np.pad(variance, ((0, 0), (len(self.free), 0)))
+
+
+def _after_settling(nudging: Nudging) -> Study:
+    """The study without the measurements that only steer the observer."""
+    study, schedule, settle = copy(nudging.study), nudging.study.schedule, nudging.observer.settle
+    early = (schedule.times < settle)[..., None]
+    values = np.where(early, np.nan, schedule.values)
+    if np.isnan(values).all():
+        raise InputError(f"No measurement is left after the observer's settle time of {settle:g}.")
+    study.schedule = replace(schedule, values=values, censored=schedule.censored & ~early)
+    dropped = early & ~np.isnan(nudging.measured) & ~schedule.censored
+    for j, noise in enumerate(study.noises):
+        study.log_stretch -= log_stretch(noise, nudging.measured[..., j][dropped[..., j]]).sum()
+    return study

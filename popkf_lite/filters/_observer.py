@@ -1,6 +1,6 @@
 """The Luenberger observer (chapter 9): the model, nudged towards the data by a chosen gain.
 
-    x′ = f(t, x, θ) + G(t) · (y(t) − h(x))
+    x′ = f(t, x, θ) + Γ(t) · (y(t) − h(x))
 
 Each time step first follows the model and then nudges. No covariance is involved, so the cost is
 that of one simulation, however large the state.
@@ -17,10 +17,13 @@ from popkf_lite.core._checks import as_number, check_known
 from popkf_lite.core._dynamics import call
 from popkf_lite.core._errors import InputError
 from popkf_lite.core._namespace import Namespace
+from popkf_lite.core._noise import from_error_scale
 from popkf_lite.core._study import Study
-from popkf_lite.core._types import Array, Index
+from popkf_lite.core._types import Array, Index, Mask
 
-_DEFAULT_STEPS = 200
+_FEWEST_STEPS = 200
+_MOST_STEPS = 1_000_000
+_PROBE = 1e-3  # the share of a push that is tried, to see how the output responds
 
 
 @dataclass(frozen=True)
@@ -28,14 +31,18 @@ class Observer:
     """How to nudge a model's states towards the data, in the data's own units.
 
     Args:
-        gain: Entries of G, per unit of time, as `{(state, output): gain}`. A gain is a number or
-            a function of `t`.
+        gain: Entries of Γ, per unit of time, as `{(state, output): gain}`. A gain is a number or
+            a function of the array `t`. For a field, the function may return a column of gains,
+            one for each cell.
         correction: In place of `gain`: `correction(t, dt, x, p, y)` returns the states that change
             after a time `dt`. `y.name` holds the data, and is NaN where there are none.
-        interpolate: Nudge at every step towards data joined by straight lines. If False, nudge
-            once at each measurement, for the whole time since the one before.
-        step: The longest time between nudges. By default the model's `max_step`, or 1/200 of the
-            span of the data.
+        interpolate: Nudge at every step towards data joined by straight lines, drawn on the scale
+            of their error. No line leads to or from a censored value. If False, nudge once at each
+            measurement, for the whole time since the one before.
+        step: The longest time between nudges. By default 1/200 of the span of the data, or the
+            model's `max_step` if that is shorter.
+        settle: In `population_filter`, measurements before this time only steer the states. They
+            update no parameter, so the result's `loglik` and tables of measurements omit them.
     """
 
     gain: Mapping[tuple[str, str], float | Callable[[Any], Any]] | None = None
@@ -43,20 +50,25 @@ class Observer:
     correction: Callable[[Any, Any, Any, Any, Any], Mapping[str, Any]] | None = None
     interpolate: bool = True
     step: float | None = None
+    settle: float = 0.0
 
     def __post_init__(self) -> None:
         if (self.gain is None) == (self.correction is None):
-            raise InputError("An Observer needs either a gain or a correction.")
+            raise InputError("An Observer needs either a gain or a correction, and not both.")
         if self.gain is not None and not (
             isinstance(self.gain, Mapping)
+            and self.gain
             and all(isinstance(key, tuple) and len(key) == 2 for key in self.gain)
         ):
             raise InputError("gain must be a dictionary such as {('R', 'radius'): 0.1}.")
+        if self.gain is None and not callable(self.correction):
+            raise InputError(f"correction must be a function, not {self.correction!r}.")
         for key, gain in (self.gain or {}).items():
             if not callable(gain):
                 as_number(gain, f"gain[{key}]")
         if self.step is not None:
             as_number(self.step, "step", above=0)
+        as_number(self.settle, "settle", minimum=0)
 
 
 class Nudging:
@@ -65,67 +77,111 @@ class Nudging:
     def __init__(self, study: Study, observer: Observer) -> None:
         if not isinstance(observer, Observer):
             raise InputError(f"observer must be a pk.Observer, not {observer!r}.")
-        for state, output in observer.gain or {}:
+        self.study, self.observer = study, observer
+        self.gains: dict[int, dict[str, Any]] = {}  # by output, then by state
+        for (state, output), gain in (observer.gain or {}).items():
             check_known([state], study.dynamics.rows, "state")
             check_known([output], study.outputs, "observed column")
-        self.study, self.observer = study, observer
-        schedule = study.schedule
-        self.step = observer.step or study.model.max_step or schedule.times.max() / _DEFAULT_STEPS
+            self.gains.setdefault(study.outputs.index(output), {})[state] = gain
 
+        schedule = study.schedule
         table = study.cohort._frame[list(study.outputs)].to_numpy(float)
-        # A detection limit is not a value to steer towards.
-        seen = (schedule.source >= 0)[..., None] & ~schedule.censored
-        self.data = np.where(seen, table[schedule.source], np.nan)
-        self.since_last = np.zeros_like(self.data)
+        self.measured = np.where((schedule.source >= 0)[..., None], table[schedule.source], np.nan)
+        span = schedule.times[~np.isnan(self.measured).all(-1)].max(initial=0.0) or np.inf
+        self.step = observer.step or min(study.model.max_step or np.inf, span / _FEWEST_STEPS)
+        if observer.interpolate and schedule.times.max() > _MOST_STEPS * self.step:
+            raise InputError(
+                f"Reaching time {schedule.times.max():g} in steps of {self.step:g} takes more than "
+                f"{_MOST_STEPS:,} of them. Give the Observer a longer step."
+            )
+
+        scaled = study.to_error_scale(self.measured)
+        self.targets, self.gaps = np.empty((2, *scaled.shape))
         for subject, output in np.ndindex(study.count, len(study.outputs)):
-            series, times = self.data[subject, :, output], schedule.times[subject]
-            known = ~np.isnan(series)
-            self.since_last[subject, known, output] = np.diff(times[known], prepend=0.0)
-            if observer.interpolate and known.any():
-                series[:] = np.interp(times, times[known], series[known], np.nan, np.nan)
+            own = (subject, slice(None), output)
+            self.targets[own], self.gaps[own] = _targets(
+                schedule.times[subject], scaled[own], schedule.censored[own], observer.interpolate
+            )
 
     def advance(self, x: Array, p: Namespace, subjects: Index, visit: int) -> Array:
+        """Move from the previous visit to `visit`, and give its dose."""
         study, dynamics = self.study, self.study.dynamics
         start, end = study.schedule.span(subjects, visit)
-        target = self.data[subjects, visit].T
+        target = self.targets[subjects, visit].T
         if not self.observer.interpolate:
-            x, _ = dynamics.advance(x, p, start, end)
-            x = self._nudge(end, self.since_last[subjects, visit].max(-1), x, p, target)
-            return study.dosed(x, subjects, visit)
+            x, _ = study.advance(x, p, subjects, visit)
+            return self._nudge(end, self.gaps[subjects, visit].T, x, p, target)
 
-        origin = self.data[subjects, visit - 1].T if visit else np.nan * target
-        parts, memory = np.ceil((end - start) / (self.step or 1.0) - 1e-9).clip(min=1), None
-        before = start
+        origin = self.targets[subjects, visit - 1].T if visit else np.nan * target
+        parts = np.ceil((end - start) / self.step - 1e-9).clip(min=1)
+        before, memory = start, None
         for part in range(1, int(parts.max()) + 1):
             share = np.minimum(part / parts, 1.0)
             now = np.where(share == 1, end, start + share * (end - start))
             x, memory = dynamics.advance(x, p, before, now, memory)
-            x = self._nudge(now, now - before, x, p, origin + share * (target - origin))
-            before = now
+            dt = np.tile(now - before, (len(target), 1))
+            x, before = self._nudge(now, dt, x, p, origin + share * (target - origin)), now
         return study.dosed(x, subjects, visit)
 
-    def _nudge(self, t: Array, dt: Array, x: Array, p: Namespace, y: Array) -> Array:
+    def _nudge(self, t: Array, dt: Array, x: Array, p: Namespace, target: Array) -> Array:
+        """`dt` and `target` have a row for each output."""
+        if not dt.any():
+            return x
         dynamics, outputs = self.study.dynamics, self.study.outputs
+        y = [from_error_scale(*pair) for pair in zip(self.study.noises, target, strict=True)]
         if self.observer.gain is None:
             data = Namespace("observed column", outputs, lambda name: y[outputs.index(name)])
-            changes = call(
-                "correction", self.observer.correction, t, dt, dynamics.named(x), p, data
-            )
-            return dynamics.changed("correction", x, changes)
+            function, longest = self.observer.correction, dt.max(0)
+            changes = call("correction", function, t, longest, dynamics.named(x), p, data)
+            return np.where(longest > 0, dynamics.changed("correction", x, changes), x)
+        for output in self.gains:
+            x = self._pull(output, t, dt[output], x, p, y[output])
+        return x
 
-        def misfit(x: Array) -> Array:
-            return np.where(np.isnan(y), 0.0, y - dynamics.observe(t, x, p, outputs))
-
-        error, pushed = misfit(x), x.copy()
-        for (state, output), gain in self.observer.gain.items():
-            rate = call("gain", gain, t) if callable(gain) else gain
-            pushed[dynamics.rows[state]] += dt * rate * error[outputs.index(output)]
+    def _pull(self, output: int, t: Array, dt: Array, x: Array, p: Namespace, y: Array) -> Array:
+        """Solve x′ = Γ (y − h(x)) over the time `dt`, for one output."""
+        dynamics, name = self.study.dynamics, self.study.outputs[output : output + 1]
+        predicted = dynamics.observe(t, x, p, name)[0]
+        misfit = np.where(np.isnan(y), 0.0, y - predicted)
+        when = t - dt / 2 if self.observer.interpolate else t
+        pushes, moved = [], x.copy()
+        for state, gain in self.gains[output].items():
+            row = dynamics.rows[state]
+            push = dt * misfit * (_gain_at(when, gain, state, x[row]) if callable(gain) else gain)
+            moved[row] += _PROBE * push
+            pushes.append((row, push))
         # An Euler push that removes the share a of the misfit overshoots if a > 1. Scaled back to
         # remove 1 − exp(−a), as continuous nudging would, it is stable at any gain.
-        size = (error**2).sum(0)
-        removed = (error * (error - misfit(pushed))).sum(0) / np.where(size > 0, size, 1.0)
+        response = (dynamics.observe(t, moved, p, name)[0] - predicted) / _PROBE
+        removed = np.divide(response, misfit, out=np.zeros_like(misfit), where=misfit != 0)
         scale = exprel(-np.maximum(removed, 0.0))
-        for state in {state for state, _ in self.observer.gain}:
-            row = dynamics.rows[state]
-            pushed[row] = x[row] + scale * (pushed[row] - x[row])
-        return pushed
+        for row, push in pushes:
+            moved[row] = x[row] + scale * push
+        return moved
+
+
+def _gain_at(t: Array, gain: Callable[[Any], Any], state: str, like: Array) -> Array:
+    value = call("gain", gain, t)
+    try:
+        return np.broadcast_to(np.asarray(value, dtype=float), like.shape)
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"The gain on {state!r} must return a number or an array like t, or for a field a "
+            f"column with a row for each cell: {error}"
+        ) from error
+
+
+def _targets(times: Array, values: Array, censored: Mask, interpolate: bool) -> tuple[Array, Array]:
+    """At each visit of one subject: where to steer one output, and the time since it was seen."""
+    targets, gaps = np.full(len(times), np.nan), np.zeros(len(times))
+    visits = np.flatnonzero(~np.isnan(values))
+    if not visits.size:
+        return targets, gaps
+    knots, first, knot = np.unique(times[visits], return_index=True, return_inverse=True)
+    # Replicates are averaged. A detection limit is not a value to steer towards.
+    means = np.bincount(knot, np.where(censored, np.nan, values)[visits]) / np.bincount(knot)
+    if interpolate:
+        return np.interp(times, knots, means, np.nan, np.nan), gaps
+    targets[visits[first]] = means
+    gaps[visits[first]] = np.where(np.isnan(means), 0.0, np.diff(knots, prepend=0.0))
+    return targets, gaps

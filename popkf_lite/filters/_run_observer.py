@@ -1,0 +1,101 @@
+"""An observer on its own (chapter 9): the states of a model whose parameters are known."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from popkf_lite.core._checks import as_array, check_known
+from popkf_lite.core._cohort import CENSORED, Cohort
+from popkf_lite.core._errors import DivergenceError, InputError
+from popkf_lite.core._model import Model
+from popkf_lite.core._simulation import as_times
+from popkf_lite.core._study import Study
+from popkf_lite.core._types import Array
+from popkf_lite.filters._observer import Nudging, Observer
+
+_DEFAULT_TIMES = 201
+_ASKED = "_asked"
+
+
+def run_observer(
+    model: Model,
+    data: Cohort,
+    observer: Observer,
+    *,
+    values: Mapping[str, Any] | pd.DataFrame | None = None,
+    times: ArrayLike | None = None,
+) -> pd.DataFrame:
+    """Run the model from its initial state, nudged towards each subject's data.
+
+    The result has a row for each subject and time, and the columns `subject`, `time`, the outputs
+    and the states. A state that is named like an output gives way to it.
+
+    Args:
+        values: Parameters that replace their guesses: one value for everyone, or one for each
+            subject, in the order of `data.subjects` or in a Series indexed by subject.
+        times: When to report. By default 201 even times, from 0 to the last row of the data.
+    """
+    study = _with_times(Study(model, data), times)
+    nudging, theta = Nudging(study, observer), _parameters(study, values)
+    dynamics, everyone = study.dynamics, study.everyone
+    rows = []
+    with np.errstate(all="ignore"):
+        p = study.values(theta, everyone)
+        x = dynamics.initial(p, study.count)
+        for visit in range(study.visits):
+            x = nudging.advance(x, p, everyone, visit)
+            p = study.values(theta, everyone, visit)
+            y = study.observe(x, p, everyone, visit)
+            for subject in np.flatnonzero(~np.isfinite(x.sum(0) + y.sum(1)))[:1]:
+                where = study.schedule.where(subject, visit)
+                raise DivergenceError(
+                    f"The observer turned NaN or infinite for {where}. Check the sign of each "
+                    "gain. If a state must stay positive, try a smaller gain, or a correction "
+                    "that multiplies it."
+                )
+            rows.append(np.concatenate([y, x.T], axis=1))
+
+    asked = np.append(study.cohort._frame[_ASKED].to_numpy(bool), False)[study.schedule.source]
+    table = pd.DataFrame(np.stack(rows, axis=1)[asked], columns=[*study.outputs, *dynamics.labels])
+    table = table.loc[:, ~table.columns.duplicated()]
+    subjects = pd.Index(study.schedule.subjects)[np.nonzero(asked)[0]]
+    labels = pd.DataFrame({"subject": subjects, "time": study.schedule.times[asked]})
+    return pd.concat([labels, table], axis=1)
+
+
+def _with_times(study: Study, times: ArrayLike | None) -> Study:
+    """The study with an empty visit, marked as asked for, at each of `times`."""
+    frame = study.cohort.to_frame().assign(**{_ASKED: False})
+    if times is None:
+        times = np.linspace(0, frame["time"].max(), _DEFAULT_TIMES)
+    grid = [study.schedule.subjects, np.unique(as_times(times))]
+    added = pd.MultiIndex.from_product(grid, names=["subject", "time"]).to_frame(index=False)
+    flags = {name + CENSORED: False for name in study.outputs if name + CENSORED in frame}
+    frame = pd.concat([frame, added.assign(**flags, **{_ASKED: True})], ignore_index=True)
+    return Study(study.model, Cohort(frame, study.outputs, study.cohort.doses))
+
+
+def _parameters(study: Study, values: Mapping[str, Any] | pd.DataFrame | None) -> Array:
+    """θ for each subject."""
+    prior, theta = study.prior, np.tile(study.prior.mean, (study.count, 1))
+    if values is None:
+        return theta
+    if not isinstance(values, (Mapping, pd.DataFrame)):
+        raise InputError(f"values must be a dictionary from names to numbers, not {values!r}.")
+    check_known(values.keys(), prior.names, "parameter")
+    for name, given in values.items():
+        if isinstance(given, pd.Series):
+            check_known(study.schedule.subjects, given.index, f"entry of values[{name!r}] for")
+            given = given.loc[study.schedule.subjects]
+        column, natural = prior.names.index(name), as_array(given, f"values[{name!r}]")
+        scale = prior.transforms[column]
+        if natural.shape not in {(), (study.count,)}:
+            raise InputError(f"values[{name!r}] must be one value, or one for each subject.")
+        if ((natural < scale.lower) | (natural > scale.upper)).any():
+            raise InputError(f"values[{name!r}] must be {scale.range_in_words}.")
+        with np.errstate(divide="ignore"):
+            theta[:, column] = scale.to_gaussian(natural)
+    return theta
