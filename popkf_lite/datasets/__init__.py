@@ -1,5 +1,9 @@
 """The data sets of the book."""
 
 from popkf_lite.datasets._shipped import theophylline
+from popkf_lite.datasets._xenografts import xenografts
 
-__all__ = ["theophylline"]
+__all__ = [
+    "theophylline",
+    "xenografts",
+]

@@ -1,0 +1,15 @@
+"""Tumour growth in mice, from Eigenmann et al. (2016)."""
+
+import pandas as pd
+
+from popkf_lite.datasets._shipped import read_shipped
+
+
+def xenografts() -> pd.DataFrame:
+    """Real data: a human lung tumour grown in 30 mice, of which 22 were given erlotinib by mouth.
+
+    The columns are `mouse`, `group` (the dose level in mg/kg: 0 for the 8 controls, 6.25, 25 or
+    100), `day`, `volume` (cm³), `weight` (of the mouse, g) and `dose` (mg given that day).
+    `volume` and `weight` are missing on the days when a mouse was dosed but not measured.
+    """
+    return read_shipped("xenografts.csv")
