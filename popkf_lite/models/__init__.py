@@ -1,9 +1,14 @@
 """The biological models of the book."""
 
+from popkf_lite.models._hiv import hiv, hiv_equilibrium
+from popkf_lite.models._hiv_observer import hiv_observer
 from popkf_lite.models._oral_dose import oral_dose
 from popkf_lite.models._spheroid import spheroid
 
 __all__ = [
+    "hiv",
+    "hiv_equilibrium",
+    "hiv_observer",
     "oral_dose",
     "spheroid",
 ]
