@@ -1,0 +1,39 @@
+title: "popkf-lite: Kalman filters for biological populations"
+author: The popkf-lite authors
+copyright: "2026"
+only_build_toc_files: true
+exclude_patterns: [".*", _build, notebooks, tests]
+
+execute:
+  # A cache would pass with a broken library.
+  execute_notebooks: force
+  timeout: 600
+  stderr_output: warn
+
+parse:
+  myst_enable_extensions: [amsmath, colon_fence, deflist, dollarmath]
+
+bibtex_bibfiles: [book/references.bib]
+
+html:
+  extra_footer: Text under CC BY 4.0, code under the MIT licence.
+
+launch_buttons:
+  binderhub_url: ""
+
+sphinx:
+  extra_extensions: [sphinx_exercise, sphinx_proof, sphinx-mathjax-offline]
+  local_extensions:
+    tools.book_extension: .
+  config:
+    bibtex_reference_style: author_year
+    bibtex_default_style: plain
+    html_static_path: [book/_static]
+    html_css_files: [book.css]
+    nb_merge_streams: true
+    nb_execution_show_tb: true
+    html_theme_options:
+      # Otherwise the menu does not open on a phone.
+      navbar_persistent: []
+      home_page_in_toc: true
+      use_repository_button: false

@@ -1,0 +1,17 @@
+format: jb-book
+root: book/welcome
+parts:
+  - caption: Before you start
+    chapters:
+      - file: book/setup
+      - file: book/notation
+  - caption: One system
+    chapters:
+      - file: book/01-kalman-filter
+  - caption: Many subjects
+    chapters:
+      - file: book/04-one-patient
+  - caption: Reference
+    chapters:
+      - file: book/measurements/population
+      - file: book/references

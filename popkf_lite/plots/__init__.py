@@ -1,0 +1,28 @@
+"""The book's figures. Importing this loads Matplotlib; `import popkf_lite` alone does not."""
+
+from popkf_lite.plots._diagnostics import (
+    individual_fits,
+    observed_against_predicted,
+    predictive_check,
+    residuals,
+)
+from popkf_lite.plots._diagram import diagram
+from popkf_lite.plots._slider import slider
+from popkf_lite.plots._style import DATA, ESTIMATE, FOURTH, PRIOR, SECOND, THIRD, TRUTH, use_style
+
+__all__ = [
+    "DATA",
+    "ESTIMATE",
+    "FOURTH",
+    "PRIOR",
+    "SECOND",
+    "THIRD",
+    "TRUTH",
+    "diagram",
+    "individual_fits",
+    "observed_against_predicted",
+    "predictive_check",
+    "residuals",
+    "slider",
+    "use_style",
+]

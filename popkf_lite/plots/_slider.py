@@ -1,0 +1,112 @@
+"""One call that gives a live slider under a kernel, and precomputed frames on a static page.
+
+The book's tools set POPKF_SLIDER to "frames" for the built book, and to "still" for stored
+notebooks, which then hold one picture and no widget state.
+"""
+
+import base64
+import io
+import json
+import os
+from collections.abc import Callable, Iterable, Sequence
+from html import escape
+from typing import Any
+
+import ipywidgets
+import matplotlib.pyplot as plt
+from IPython.display import HTML, Image, display
+from matplotlib.figure import Figure
+from PIL import Image as Picture
+
+from popkf_lite.core._errors import InputError
+
+_FRAMES = """<div class="popkf-slider">
+<label>{label} <input type="range" min="0" max="{last}" value="{first}" aria-valuetext="{shown}">
+</label> <output>{shown}</output>
+<img alt="" src="{picture}">
+<script>(function (box, frames, texts) {{
+  var input = box.querySelector("input");
+  function show() {{
+    box.querySelector("img").src = frames[input.value];
+    box.querySelector("output").textContent = texts[input.value];
+    input.setAttribute("aria-valuetext", texts[input.value]);
+  }}
+  input.addEventListener("input", show);
+  show();
+}})(document.currentScript.parentElement, {frames}, {texts});</script>
+</div>"""
+
+
+def slider(
+    draw: Callable[..., Figure | None],
+    *,
+    label: str | None = None,
+    start: Any = None,
+    **choices: Iterable[Any],
+) -> None:
+    """Show a figure that follows a slider, as in `slider(draw, gain=[0.1, 1, 10])`.
+
+    Args:
+        draw: Makes the figure for one value, which it receives by name, and returns it unshown.
+        label: The text beside the slider. By default, the name.
+        start: The value shown first. By default, the first.
+    """
+    if len(choices) != 1:
+        raise InputError("Give slider one name with its values, as in slider(draw, gain=[1, 2]).")
+    ((name, options),) = choices.items()
+    values = list(options)
+    texts = [_text(value) for value in values]
+    if not values or (start is not None and _text(start) not in texts):
+        raise InputError(f"{name} needs at least one value, and start must be among its values.")
+    first, label = 0 if start is None else texts.index(_text(start)), label or name
+
+    def frame(position: int) -> bytes:
+        return _as_png(draw(**{name: values[position]}) or plt.gcf())
+
+    mode = os.environ.get("POPKF_SLIDER")
+    if mode == "still":
+        display(Image(frame(first)))
+    elif mode == "frames":
+        display(HTML(_static([frame(j) for j in range(len(values))], texts, first, label)))
+    else:
+        display(_live(frame, texts, first, label))
+
+
+def _live(frame: Callable[[int], bytes], texts: Sequence[str], first: int, label: str) -> Any:
+    control = ipywidgets.SelectionSlider(
+        options=[(text, position) for position, text in enumerate(texts)],
+        value=first,
+        description=label,
+        continuous_update=False,
+        style={"description_width": "initial"},
+        layout={"width": "32em", "max_width": "100%"},
+    )
+    picture = ipywidgets.Image(value=frame(first), layout={"max_width": "100%"})
+    control.observe(lambda change: setattr(picture, "value", frame(change["new"])), "value")
+    return ipywidgets.VBox([control, picture], layout={"align_items": "flex-start"})
+
+
+def _static(frames: Sequence[bytes], texts: Sequence[str], first: int, label: str) -> str:
+    sources = [f"data:image/png;base64,{base64.b64encode(png).decode()}" for png in frames]
+    return _FRAMES.format(
+        label=escape(label),
+        last=len(frames) - 1,
+        first=first,
+        shown=escape(texts[first]),
+        picture=sources[first],
+        frames=json.dumps(sources),
+        texts=json.dumps(texts).replace("<", "\\u003c"),
+    )
+
+
+def _as_png(figure: Figure) -> bytes:
+    """With a palette, which makes a frame about three times smaller."""
+    full, small = io.BytesIO(), io.BytesIO()
+    figure.savefig(full, format="png", pil_kwargs={"compress_level": 1})
+    plt.close(figure)
+    Picture.open(full).convert("RGB").quantize(255, Picture.Quantize.MAXCOVERAGE).save(small, "png")
+    return small.getvalue()
+
+
+def _text(value: Any) -> str:
+    return f"{value:.4g}" if isinstance(value, float) else str(value)

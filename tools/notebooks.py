@@ -1,0 +1,91 @@
+"""Generate and execute notebooks/ from book/, or check that they are up to date."""
+
+import argparse
+import os
+import sys
+from pathlib import Path
+
+import jupytext
+import nbformat
+from nbclient import NotebookClient
+from nbformat import NotebookNode
+from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
+
+from tools.pages import NOTEBOOKS, QUIET, absent_data, executable_pages, notebook_of
+from tools.plain_markdown import PageConverter
+
+_KERNEL = {"display_name": "Python 3", "language": "python", "name": "python3"}
+
+
+def generate(page: Path) -> NotebookNode:
+    """The notebook of a page, without outputs."""
+    converter, cells = PageConverter(page), []
+    for cell in jupytext.read(page, fmt="md:myst").cells:
+        if cell.cell_type == "markdown":
+            cells.append(new_markdown_cell(converter.convert(cell.source)))
+            continue
+        tags, metadata = cell.metadata.get("tags", []), {}
+        if converter.in_solution or any(tag.startswith(("hide-", "remove-")) for tag in tags):
+            metadata["jupyter"] = {"source_hidden": True, "outputs_hidden": converter.in_solution}
+        if "raises-exception" in tags:
+            raise ValueError(f"{page.name}: catch the error and print it; a traceback holds paths.")
+        cells.append(new_code_cell(cell.source, metadata=metadata))
+    cells = [cell for cell in [*cells, new_markdown_cell(converter.references())] if cell.source]
+    for number, cell in enumerate(cells):
+        cell.id = f"cell-{number}"
+    return new_notebook(cells=cells, metadata={"kernelspec": _KERNEL})
+
+
+def write(page: Path) -> None:
+    notebook = generate(page)
+    os.environ.update(QUIET, POPKF_SLIDER="still")
+    folder = {"metadata": {"path": str(NOTEBOOKS)}}
+    options = {"timeout": 900, "record_timing": False, "coalesce_streams": True}
+    NotebookClient(notebook, resources=folder, **options).execute()
+    notebook.metadata = {"kernelspec": _KERNEL, "language_info": {"name": "python"}}
+    notebook_of(page).write_text(nbformat.writes(notebook) + "\n", encoding="utf-8", newline="\n")
+
+
+def fault(page: Path, stored_path: Path) -> str | None:
+    """Why the stored notebook will not do. nbval alone passes one that was never executed."""
+    if not stored_path.exists():
+        return "is missing"
+    stored = nbformat.read(stored_path, as_version=4)
+
+    def content(notebook: NotebookNode) -> list[tuple]:
+        return [(cell.cell_type, cell.source, cell.metadata) for cell in notebook.cells]
+
+    if content(stored) != content(generate(page)):
+        return "is stale"
+    code = [cell for cell in stored.cells if cell.cell_type == "code"]
+    if [cell.execution_count for cell in code] != list(range(1, len(code) + 1)):
+        return "was not executed from top to bottom"
+    for output in (output for cell in code for output in cell.outputs):
+        if output.output_type == "error" or output.get("name") == "stderr":
+            return f"shows a warning or an error: {output.get('text', output.get('evalue'))[:300]}"
+    return None
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("pages", nargs="*", type=Path, help="default: all that need it")
+    parser.add_argument("--check", action="store_true", help="change nothing")
+    options = parser.parse_args()
+    pages = options.pages or executable_pages()
+    for page in [] if options.check else pages:
+        if absent := absent_data(page):
+            print(f"Skipping {page.name}: it needs {', '.join(absent)}. Set POPKF_DATA.")
+        elif options.pages or fault(page, notebook_of(page)):
+            print(f"Executing {page.name}", flush=True)
+            write(page)
+    faults = {notebook_of(page): fault(page, notebook_of(page)) for page in pages}
+    if not options.pages:
+        faults |= {path: "has no page" for path in NOTEBOOKS.glob("*.ipynb") if path not in faults}
+    report = [f"notebooks/{path.name} {why}" for path, why in faults.items() if why]
+    if report:
+        sys.exit("\n".join([*report, "Edit book/, not notebooks/, then: python run.py notebooks"]))
+    print(f"{len(pages)} notebooks are up to date.")
+
+
+if __name__ == "__main__":
+    main()

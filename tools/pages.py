@@ -1,0 +1,37 @@
+"""Where the book's pages and notebooks are, and what running them needs."""
+
+import os
+from pathlib import Path
+
+import pooch
+import yaml
+
+ROOT = Path(__file__).resolve().parents[1]
+BOOK, NOTEBOOKS = ROOT / "book", ROOT / "notebooks"
+# No progress bars in stored output, and no threads, whose rounding varies from run to run.
+QUIET = {"TQDM_DISABLE": "1", "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+
+
+def front_matter(page: Path) -> dict:
+    text = page.read_text(encoding="utf-8")
+    return yaml.safe_load(text.split("---\n")[1]) if text.startswith("---\n") else {}
+
+
+def executable_pages() -> list[Path]:
+    return [page for page in sorted(BOOK.glob("*.md")) if "kernelspec" in front_matter(page)]
+
+
+def notebook_of(page: Path) -> Path:
+    return NOTEBOOKS / f"{page.stem}.ipynb"
+
+
+def chapter_number(name: str) -> int | None:
+    prefix = Path(name).name.split("-")[0]
+    return int(prefix) if prefix.isdigit() else None
+
+
+def absent_data(page: Path) -> list[str]:
+    """The files that a case study lists under `needs`, and that would have to be downloaded."""
+    folders = [pooch.os_cache("popkf-lite"), *filter(None, [os.environ.get("POPKF_DATA")])]
+    needs = front_matter(page).get("needs", [])
+    return [name for name in needs if not any(Path(folder, name).exists() for folder in folders)]
