@@ -59,9 +59,7 @@ def speed() -> None:
             if closed_form:
                 tracemalloc.start()
                 work()
-                print(
-                    f"    peak of allocated memory: {tracemalloc.get_traced_memory()[1] / 1e6:.0f} MB"
-                )
+                print(f"    peak allocation: {tracemalloc.get_traced_memory()[1] / 1e6:.0f} MB")
                 tracemalloc.stop()
 
 

@@ -13,7 +13,7 @@ from sphinx.util import logging
 from tools.pages import QUIET, ROOT, chapter_number, front_matter, notebook_of
 
 _ALT = re.compile(r"^# alt: (.+(?:\n#   .+)*)", re.MULTILINE)
-# Run before a case study's first cell: each later cell shows its stored outputs in place of running.
+# Run before a case study's first cell: each later cell then shows its stored outputs instead.
 _REPLAY = """
 ```{{code-cell}} ipython3
 :tags: [remove-cell]

@@ -1,13 +1,19 @@
 """The tables that every estimator of a population returns."""
 
 from html import escape
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
+from popkf_lite.core._errors import InputError
+from popkf_lite.core._export import write_csv
 from popkf_lite.core._linalg import standard_deviations, times
+from popkf_lite.core._prediction import predictions
 from popkf_lite.core._study import Study
 from popkf_lite.core._types import Array
 
@@ -71,6 +77,37 @@ class Estimates:
     def population_cov(self) -> pd.DataFrame:
         """The covariance of the error in the population values, on the transformed scale."""
         return pd.DataFrame(self._cov, index=self.population.index, columns=self._study.prior.names)
+
+    def predict(self, times: ArrayLike | None = None) -> pd.DataFrame:
+        """The model's noise-free curves, with each subject's own doses and covariates.
+
+        The columns are `subject`, `time`, `output`, `individual` (from the subject's estimates) and
+        `population` (from the population values). Without `times` there is a row for each
+        measurement, which also holds `observed` and `censored`.
+        """
+        return predictions(self._study, self._theta, self._mean, times)
+
+    def to_csv(self, folder: str | PathLike[str], *, overwrite: bool = False) -> list[Path]:
+        """Write each table of the result to a CSV file in `folder`, and return their paths."""
+        tables = {Path(folder) / f"{name}.csv": table for name, table in self._tables().items()}
+        for path in tables:
+            if path.exists() and not overwrite:
+                raise InputError(f"{path} exists. Choose another folder, or pass overwrite=True.")
+        try:
+            Path(folder).mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"The folder {folder} cannot be made: {error.strerror}.") from error
+        for path, table in tables.items():
+            write_csv(table, path)
+        return list(tables)
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        return {
+            "population": self.population.reset_index(),
+            "individual": self.individual,
+            "predictions": self.predict(),
+            "noise": pd.DataFrame({"output": self._study.noise_names, "estimate": self._noise}),
+        }
 
     def _heading(self) -> str:
         count = self._study.count

@@ -18,7 +18,7 @@ from popkf_lite.core._noise import from_error_scale
 from popkf_lite.core._prior import Prior
 from popkf_lite.core._study import Study
 from popkf_lite.core._trial_run import checked_run
-from popkf_lite.core._types import Array
+from popkf_lite.core._types import Array, Index
 
 
 class SimulatedCohort(Cohort):
@@ -50,7 +50,7 @@ def simulate(
         doses: A table of `time`, `amount` and, unless it is the first, the `state` dosed.
     """
     population, covariates = _split(model, values)
-    study = _empty_study(model, [_as_times(times)], covariates, doses, population)
+    study = _empty_study(model, [as_times(times)], covariates, doses, population)
     theta = population[None]
     rows = study.schedule.source >= 0
     columns = dict(
@@ -63,7 +63,7 @@ def simulate(
         hidden = zip(study.dynamics.labels, path.T, strict=True)
         columns |= {name: column for name, column in hidden if name not in columns}
     table = pd.DataFrame({"time": study.schedule.times[rows], **columns})
-    given_order = np.argsort(np.argsort(_as_times(times), kind="stable"))
+    given_order = np.argsort(np.argsort(as_times(times), kind="stable"))
     return table.iloc[given_order].reset_index(drop=True)
 
 
@@ -108,7 +108,7 @@ def simulate_cohort(
 
     checked_run(study, theta, rows[..., None])
     _refuse_unread(study, covariates)
-    path, measured = draw_measurements(study, theta, noise, rng)
+    path, measured = draw_measurements(study, theta, study.everyone, noise, rng)
     frame = study.cohort.to_frame()
     frame[list(study.outputs)] = measured[rows]
     check_known(detection_limit or {}, study.outputs, "output")
@@ -127,10 +127,10 @@ def simulate_cohort(
 
 
 def draw_measurements(
-    study: Study, theta: Array, noise: Array, rng: np.random.Generator
+    study: Study, theta: Array, subjects: Index, noise: Array, rng: np.random.Generator
 ) -> tuple[Array, Array]:
-    """Everyone's states and noisy measurements, each of shape (subjects, visits, ...)."""
-    dynamics, everyone = study.dynamics, study.everyone
+    """States and noisy measurements, each of shape (batch, visits, ...)."""
+    dynamics = study.dynamics
 
     def shaken(x: Array, sd: Array) -> Array:
         if not sd.any():
@@ -139,25 +139,25 @@ def draw_measurements(
 
     path, exact = [], []
     with np.errstate(all="ignore"):
-        p = study.values(theta, everyone)
-        x = shaken(dynamics.initial(p, study.count), dynamics.initial_sd[:, None])
+        p = study.values(theta, subjects)
+        x = shaken(dynamics.initial(p, len(theta)), dynamics.initial_sd[:, None])
         for visit in range(study.visits):
-            start, end = study.schedule.span(everyone, visit)
-            x, _ = study.advance(x, p, everyone, visit)
+            start, end = study.schedule.span(subjects, visit)
+            x, _ = study.advance(x, p, subjects, visit)
             x = shaken(x, dynamics.process_sd[:, None] * np.sqrt(end - start))
-            p = study.values(theta, everyone, visit)
+            p = study.values(theta, subjects, visit)
             path.append(x.T)
-            exact.append(study.observe(x, p, everyone, visit))
+            exact.append(study.observe(x, p, subjects, visit))
         mean = study.to_error_scale(np.stack(exact, axis=1))
         noisy = mean + study.noise_sd(noise, mean) * rng.standard_normal(mean.shape)
         measured = np.stack(
             [from_error_scale(n, noisy[..., j]) for j, n in enumerate(study.noises)], -1
         )
-    lost = ~np.isfinite(measured).all(-1) & (study.schedule.source >= 0)
-    for subject, visit in np.argwhere(lost)[:1]:
+    lost = ~np.isfinite(measured).all(-1) & (study.schedule.source[subjects] >= 0)
+    for row, visit in np.argwhere(lost)[:1]:
         raise ModelError(
-            f"The simulation is not finite for {study.schedule.where(subject, visit)}. Noise may "
-            "have pushed a state out of its range: give that State a log or logit transform."
+            f"The simulation is not finite for {study.schedule.where(subjects[row], visit)}. Noise "
+            "may have pushed a state out of its range: give that State a log or logit transform."
         )
     return np.stack(path, axis=1), measured
 
@@ -184,7 +184,7 @@ def _refuse_unread(study: Study, covariates: Mapping[str, Any]) -> None:
     check_known(covariates, readable, "parameter, or covariate that the model reads, named")
 
 
-def _as_times(times: Any) -> Array:
+def as_times(times: Any) -> Array:
     array = np.atleast_1d(as_array(times, "times"))
     if array.ndim != 1 or not array.size or (array < 0).any():
         raise InputError("times must be a list of one or more times, none of them before 0.")
@@ -194,10 +194,10 @@ def _as_times(times: Any) -> Array:
 def _times_of_each(times: Any, count: int) -> list[Array]:
     entries = list(times) if np.iterable(times) else [times]
     if not any(np.iterable(entry) for entry in entries):
-        return [_as_times(entries)] * count
+        return [as_times(entries)] * count
     if len(entries) != count:
         raise InputError(f"times holds {len(entries)} lists, but there are {count} subjects.")
-    return [_as_times(own) for own in entries]
+    return [as_times(own) for own in entries]
 
 
 def _empty_study(

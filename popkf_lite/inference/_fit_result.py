@@ -1,11 +1,22 @@
 """The result of a mixed-effects fit."""
 
-import numpy as np
+from functools import cached_property
 
+import numpy as np
+import pandas as pd
+
+from popkf_lite.core._checks import as_count
 from popkf_lite.core._estimates import Estimates
-from popkf_lite.core._linalg import standard_deviations
+from popkf_lite.core._linalg import inverse, standard_deviations
+from popkf_lite.core._prediction import measurements
+from popkf_lite.core._progress import progress
+from popkf_lite.core._simulation import draw_measurements
 from popkf_lite.inference._ascent import penalised
 from popkf_lite.inference._marginal import Evaluation, Marginal
+from popkf_lite.inference._residuals import weighted_residuals
+from popkf_lite.inference._summary import Summary, summarise
+
+_BATCH = 5000
 
 
 class FitResult(Estimates):
@@ -15,7 +26,7 @@ class FitResult(Estimates):
         self._marginal, self._top = marginal, top
         unknowns = marginal.unknowns
         population = unknowns.unpack(top.vector)
-        self._error_cov = np.linalg.inv(penalised(marginal, top)[2])
+        self._error_cov = inverse(penalised(marginal, top)[2])
         place = np.eye(len(population.mean))[:, unknowns.estimated] * unknowns.unit
         between_sd = np.zeros_like(population.mean)
         between_sd[unknowns.random] = standard_deviations(population.between_cov)
@@ -32,3 +43,54 @@ class FitResult(Estimates):
             loglik=top.loglik,
             converged=converged,
         )
+
+    def summary(self) -> Summary:
+        """Estimates with standard errors, variability, shrinkage, AIC and BIC."""
+        return summarise(self, self._marginal.unknowns, self._top, self._error_cov)
+
+    @cached_property
+    def residuals(self) -> pd.DataFrame:
+        """The rows of `predict()` that are not censored, with two kinds of weighted residual.
+
+        `iwres` is the distance from the subject's own curve in sds of the noise. `cwres` also
+        counts the subject's distance from the population, so it is not flattered by shrinkage.
+        """
+        schedule = self._study.schedule
+        exact = ~np.isnan(schedule.values) & ~schedule.censored
+        iwres, cwres = weighted_residuals(self._marginal, self._top)
+        table = self.predict()
+        table = table[~table.pop("censored")].reset_index(drop=True)
+        return table.assign(iwres=iwres[exact], cwres=cwres[exact])
+
+    def simulate(self, replicates: int = 200, seed: int = 0) -> pd.DataFrame:
+        """Repeat the study with new subjects from the fitted population, and no detection limit.
+
+        The columns are `replicate`, `subject`, `time`, `output` and `simulated`.
+        """
+        rng = np.random.default_rng(as_count(seed, "seed", minimum=0))
+        study, unknowns = self._study, self._marginal.unknowns
+        fitted, seen = unknowns.unpack(self._top.vector), ~np.isnan(study.schedule.values)
+        root, count = np.linalg.cholesky(fitted.between_cov), as_count(replicates, "replicates")
+        values = []
+        together = max(1, _BATCH // study.count)
+        for first in progress(range(0, count, together), "Simulating"):
+            subjects = np.tile(study.everyone, min(together, count - first))
+            theta = np.tile(fitted.mean, (len(subjects), 1))
+            theta[:, unknowns.random] += rng.standard_normal((len(theta), len(root))) @ root.T
+            values.append(
+                draw_measurements(study, theta, subjects, fitted.noise, rng)[1][seen[subjects]]
+            )
+        labels = measurements(study, seen)[["subject", "time", "output"]]
+        table = pd.DataFrame({"replicate": range(1, count + 1)}).merge(labels, how="cross")
+        return table.assign(simulated=np.concatenate(values))
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        summary = self.summary()
+        scores = {name: getattr(summary, name) for name in ("loglik", "aic", "bic", "observations")}
+        return super()._tables() | {
+            "population": summary.parameters.reset_index(),
+            "noise": summary.noise.rename_axis("output").reset_index(),
+            "correlations": summary.correlations.reset_index(),
+            "residuals": self.residuals,
+            "fit": pd.DataFrame([scores | {"converged": self.converged}]),
+        }

@@ -27,6 +27,7 @@ class Local(NamedTuple):
     gradient: Array  # (batch, derivatives)
     mean_rows: Array  # (batch, measurements, derivatives)
     sd_rows: Array
+    residuals: Array  # z: (batch, measurements), 0 where there is none
 
     def information(self) -> Array:
         return self.mean_rows.mT @ self.mean_rows + self.sd_rows.mT @ self.sd_rows
@@ -75,8 +76,13 @@ def local_likelihood(
         )
         loglik = density.sum(-1)
         usable = np.isfinite(loglik + gradient.sum(-1))
-        rows = (np.moveaxis(r, 0, -1) for r in (mean_rows * mean_weight, sd_rows * sd_weight))
-        local = Local(np.where(usable, loglik, -np.inf), gradient, *rows)
+        local = Local(
+            np.where(usable, loglik, -np.inf),
+            gradient,
+            np.moveaxis(mean_rows * mean_weight, 0, -1),
+            np.moveaxis(sd_rows * sd_weight, 0, -1),
+            z,
+        )
     for part in local[1:]:
         part[~usable] = 0.0
     return local

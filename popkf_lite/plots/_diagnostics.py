@@ -69,7 +69,7 @@ def individual_fits(
 def observed_against_predicted(
     result: Estimates, output: str | None = None, *, log: bool = False
 ) -> Figure:
-    """Measurements against population and individual predictions. Both should follow the diagonal."""
+    """Measurements against population and individual predictions: both should be diagonal."""
     output = _chosen(result, output)
     data = _rows(result.predict(), output)
     figure, axes = plt.subplots(
