@@ -47,7 +47,7 @@ def least_squares(model: Model, data: Cohort) -> Estimates:
         value = np.where(study.allowed(theta), local.loglik, -np.inf)
         return Score(value, local.gradient * unit, local.information() * np.outer(unit, unit))
 
-    points = np.tile(prior.mean[free] / unit, (study.count, 1))
+    points: Array = np.tile(prior.mean[free] / unit, (study.count, 1))
     for _ in range(_REWEIGHTINGS):
         best = maximise(score, points, max_step=0.5)
         points = best.point

@@ -20,6 +20,8 @@ _ARRIVED = 2e-4  # expected gain of log-likelihood: the top is within 0.02 stand
 _CLOSE_ENOUGH = 0.1
 _ROUGHNESS = 0.3
 _SMALLEST_RADIUS = 2e-3
+_NEAR = 5.0
+_DISTORTED = 0.02
 
 
 class Summit(NamedTuple):
@@ -42,6 +44,13 @@ def climb(marginal: Marginal, here: Evaluation, max_iterations: int) -> Summit:
         free = (here.vector > unknowns.lower) | (gradient > 0)
         curvature = _corrected(information, secants)
         steps, gains = trusted_step(gradient[None], curvature[None], np.array([radius]), free[None])
+        can_bend = not marginal.bent and len(unknowns.random) > 1
+        if can_bend and here.distortion > _DISTORTED and (gains[0] < _NEAR or radius < 0.1):
+            marginal.bent, radius = True, 1.0
+            here = marginal.at(here.vector, here)
+            value, gradient, information = penalised(marginal, here)
+            secants.clear()
+            continue
         if gains[0] < _ARRIVED or radius < _SMALLEST_RADIUS:
             trouble = None if gains[0] < _CLOSE_ENOUGH else "no step improved the likelihood"
             break
@@ -63,7 +72,7 @@ def climb(marginal: Marginal, here: Evaluation, max_iterations: int) -> Summit:
             improved = new_value > value + _ROUGHNESS or (
                 new_value > value - _ROUGHNESS and by_gradient > 0
             )
-            if gains[0] < 5 and np.isfinite(new_value):
+            if gains[0] < _NEAR and np.isfinite(new_value):
                 secants.append((step, gradient - new_gradient))
         if improved:
             here, value, gradient, information = trial, new_value, new_gradient, new_information

@@ -6,18 +6,19 @@ curvature, so they suit sharp and vague posteriors alike. The gradient is the po
 gradient for known θ_i (Fisher's identity). The information is that of the linearised model.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag
-from scipy.special import logsumexp
+from scipy.special import logsumexp, rel_entr
 
-from popkf_lite.core._linalg import times
+from popkf_lite.core._linalg import inverse, times
 from popkf_lite.core._scoring import Score, maximise
 from popkf_lite.core._study import Study
 from popkf_lite.core._types import Array, Index
 from popkf_lite.inference._likelihood import Local, local_likelihood
-from popkf_lite.inference._quadrature import normal_rule
+from popkf_lite.inference._quadrature import bent_nodes, normal_rule, straight_nodes
 from popkf_lite.inference._unknowns import Population, Unknowns
 
 # Nodes are evaluated in blocks of about this many numbers, which bounds the memory.
@@ -33,15 +34,23 @@ class Evaluation(NamedTuple):
     means: Array  # posterior means of θ_i, for known population values
     covs: Array
     response: Array  # d means / d vector: (subjects, parameters, unknowns)
+    distortion: float  # how far the posteriors are from what the nodes were placed for, in nats
 
 
 class Marginal:
     def __init__(self, study: Study, unknowns: Unknowns) -> None:
         self.study, self.unknowns = study, unknowns
         self.shared = np.setdiff1d(unknowns.estimated, unknowns.random)
+        self.bent = False  # slower nodes, which follow a curved posterior
 
     def at(self, vector: Array, near: Evaluation | None = None) -> Evaluation:
         """Evaluate at `vector`. A neighbouring evaluation tells where to look for the modes."""
+        with np.errstate(all="ignore"):
+            found = self._at(vector, near)
+            usable = np.isfinite(found.loglik + found.gradient.sum() + found.information.sum())
+        return found if usable else found._replace(loglik=-np.inf)
+
+    def _at(self, vector: Array, near: Evaluation | None) -> Evaluation:
         study, unknowns = self.study, self.unknowns
         population, random = unknowns.unpack(vector), unknowns.random
         root = np.linalg.cholesky(population.between_cov)
@@ -60,7 +69,9 @@ class Marginal:
             study.everyone, min(study.count, 1 + study.count * per_subject // _BLOCK)
         )
         parts = [self._integrate(population, lift, who, mode[who], cov[who]) for who in blocks]
-        loglik, mean, second_moment, score = map(np.concatenate, zip(*parts, strict=True))
+        loglik, mean, second_moment, score, distortion = map(
+            np.concatenate, zip(*parts, strict=True)
+        )
 
         slopes = unroot @ unknowns.cov_slopes(vector) @ unroot.T
         by_mean = np.zeros(len(population.mean))
@@ -92,27 +103,32 @@ class Marginal:
             population.mean + mean @ lift.T,
             lift @ (second_moment - mean[:, :, None] * mean[:, None, :]) @ lift.T,
             response,
+            float(distortion.mean()),
+        )
+
+    def _log_posterior(
+        self, population: Population, lift: Array, subjects: Index, xi: Array, which: Index
+    ) -> Score:
+        """Of ξ, for `subjects[which]`."""
+        random = self.unknowns.random
+        theta, root = population.mean + xi @ lift.T, lift[random]
+        local = local_likelihood(
+            self.study, theta, subjects[which], population.noise, random, by_noise=False
+        )
+        return Score(
+            local.loglik - 0.5 * (xi**2).sum(-1),
+            local.gradient @ root - xi,
+            root.T @ local.information() @ root + np.eye(len(random)),
         )
 
     def _modes(self, population: Population, lift: Array, start: Array) -> tuple[Array, Array]:
         """Each subject's most probable ξ, and the inverse of the curvature there."""
-        study, random = self.study, self.unknowns.random
-        root, identity = lift[random], np.eye(len(random))
-        if not len(random):
+        study = self.study
+        if not start.size:
             return start, np.zeros((study.count, 0, 0))
 
         def climb(subjects: Index, start: Array) -> tuple[Array, Array, Array]:
-            def score(xi: Array, which: Index) -> Score:
-                theta = population.mean + xi @ lift.T
-                local = local_likelihood(
-                    study, theta, subjects[which], population.noise, random, by_noise=False
-                )
-                return Score(
-                    local.loglik - 0.5 * (xi**2).sum(-1),
-                    local.gradient @ root - xi,
-                    root.T @ local.information() @ root + identity,
-                )
-
+            score = partial(self._log_posterior, population, lift, subjects)
             return maximise(score, start, max_step=3.0, tolerance=1e-3, max_iterations=25)[:3]
 
         mode, value, curvature = climb(study.everyone, start)
@@ -121,21 +137,26 @@ class Marginal:
         if doubtful.size:
             again, new_value, new_curvature = climb(doubtful, np.zeros_like(start[doubtful]))
             better = new_value > value[doubtful]
+            value[doubtful[better]] = new_value[better]
             mode[doubtful[better]], curvature[doubtful[better]] = (
                 again[better],
                 new_curvature[better],
             )
-        return mode, np.linalg.inv(curvature)
+        return mode, inverse(
+            np.where(np.isfinite(value)[:, None, None], curvature, np.eye(mode.shape[1]))
+        )
 
     def _integrate(
         self, population: Population, lift: Array, subjects: Index, mode: Array, cov: Array
-    ) -> tuple[Array, Array, Array, Array]:
-        """Each subject's log-likelihood, E ξ, E ξξᵀ, and mean score of what all subjects share."""
+    ) -> tuple[Array, ...]:
+        """Each subject's log-likelihood, E ξ, E ξξᵀ, mean score of what is shared, distortion."""
         nodes, weights = normal_rule(mode.shape[-1])
-        # The symmetric root does not depend on the order in which parameters were declared.
-        variances, axes = np.linalg.eigh(cov)
-        variances = np.maximum(variances, 1e-30)
-        xi = mode[:, None] + nodes @ (axes * np.sqrt(variances)[:, None]) @ axes.mT
+        if self.bent:
+            xi, log_det = bent_nodes(
+                mode, cov, partial(self._log_posterior, population, lift, subjects)
+            )
+        else:
+            xi, log_det = straight_nodes(mode, cov)
         theta = (population.mean + xi @ lift.T).reshape(-1, len(population.mean))
         local = local_likelihood(
             self.study,
@@ -146,11 +167,12 @@ class Marginal:
             by_noise=True,
         )
         terms = local.loglik.reshape(len(subjects), -1) + np.log(weights)
-        terms += 0.5 * ((nodes**2).sum(-1) - (xi**2).sum(-1) + np.log(variances).sum(-1)[:, None])
+        terms += 0.5 * ((nodes**2).sum(-1) - (xi**2).sum(-1)) + log_det
         loglik = logsumexp(terms, axis=1)
         posterior = np.exp(terms - np.where(np.isfinite(loglik), loglik, 0.0)[:, None])[:, None, :]
+        distortion = rel_entr(posterior[:, 0], weights).sum(-1)
         score = posterior @ local.gradient.reshape(*terms.shape, -1)
-        return loglik, (posterior @ xi)[:, 0], (xi.mT * posterior) @ xi, score[:, 0]
+        return loglik, (posterior @ xi)[:, 0], (xi.mT * posterior) @ xi, score[:, 0], distortion
 
     def _linearised(
         self, local: Local, lift: Array, slopes: Array, mode: Array
@@ -165,7 +187,7 @@ class Marginal:
         size, identity = len(free), np.eye(lift.shape[1])
         known = local.information()[:, :size, :size]  # if θ_i were not hidden
         coupling = known @ lift[free]
-        cov = np.linalg.inv(identity + lift[free].T @ coupling)
+        cov = inverse(identity + lift[free].T @ coupling)
         moves = np.eye(len(lift))[:, unknowns.estimated] * unknowns.unit
         of_means = moves[free].T @ (known - coupling @ cov @ coupling.mT).sum(0) @ moves[free]
 

@@ -33,7 +33,8 @@ def starting_points(study: Study, unknowns: Unknowns, rng: np.random.Generator) 
     means = np.concatenate([filtered, prior.mean[None], prior.mean + draws])
     means = means[study.allowed(means)][: _DRAWS + 2]
     vectors = np.array([unknowns.pack(Population(mean, between_cov, noise)) for mean in means])
-    pooled, values = _pooled_fits(study, unknowns, vectors)
+    with np.errstate(all="ignore"):
+        pooled, values = _pooled_fits(study, unknowns, vectors)
 
     starts: list[Array] = []
     for j in np.argsort(-values)[: np.isfinite(values).sum()]:
