@@ -11,6 +11,7 @@ from popkf_lite.core._estimates import Estimates, interval_columns
 from popkf_lite.core._linalg import diagonal, standard_deviations
 from popkf_lite.core._types import Array
 from popkf_lite.filters._gaussian import Gaussian
+from popkf_lite.filters._reduced import ReducedBelief
 from popkf_lite.filters._sweep import Sweep
 
 
@@ -143,6 +144,42 @@ class FilterResult(Estimates):
         )
         columns = interval_columns(lambda x: dynamics.to_natural(x.T).T, mean, sd)
         return labels.to_frame(index=False).assign(**columns)
+
+    @property
+    def clusters(self) -> pd.Series:
+        """Each subject's k-means cluster, numbered from 0."""
+        labels = self._reduced("clusters").reduction.labels
+        if labels is None:
+            raise InputError("basis='pca' forms no clusters. See `membership` for its patterns.")
+        return pd.Series(labels, self.membership.index, name="cluster")
+
+    @property
+    def membership(self) -> pd.DataFrame:
+        """The weights β of a reduced filter: a row for each subject, a column for each pattern."""
+        subjects = pd.Index(self._study.schedule.subjects, name="subject")
+        return pd.DataFrame(self._reduced("membership").reduction.membership, subjects, copy=True)
+
+    @property
+    def fisher_information(self) -> pd.DataFrame:
+        """What one subject's data say about its parameters, averaged over the subjects.
+
+        It is Σ JᵀW⁻¹J on the transformed scale, with the slopes J = ∂h/∂θ that a reduced filter met
+        in its last loop. A cautious pass has inflated W, so ask for several loops or `caution=0`.
+        """
+        information = self._reduced("fisher_information").information
+        if self._study.dynamics.is_random:
+            raise InputError(
+                "fisher_information needs a model with no process_sd or initial_sd, so that the "
+                "parameters determine what is measured."
+            )
+        names = [self._study.prior.names[j] for j in self._system.free]
+        return pd.DataFrame(information, index=names, columns=names, copy=True)
+
+    def _reduced(self, wanted: str) -> ReducedBelief:
+        belief = self._sweeps[-1].belief
+        if not isinstance(belief, ReducedBelief):
+            raise InputError(f"To get {wanted}, run the filter with clusters= or form='reduced'.")
+        return belief
 
     def _times(self) -> Array:
         return np.pad(self._study.schedule.times, ((0, 0), (1, 0)))

@@ -17,15 +17,19 @@ from popkf_lite.core._trial_run import check_estimable
 from popkf_lite.core._types import Array
 from popkf_lite.filters._augmented import Augmented
 from popkf_lite.filters._belief import Belief
+from popkf_lite.filters._clusters import BASES, no_reduction, reduction_of
 from popkf_lite.filters._dense import DenseBelief
 from popkf_lite.filters._filter_result import FilterResult
 from popkf_lite.filters._linear_cost import LinearCostBelief
 from popkf_lite.filters._observer import Observer
 from popkf_lite.filters._population_prior import PopulationPrior, population_prior
+from popkf_lite.filters._reduced import ReducedBelief
 from popkf_lite.filters._sigma_points import Sampler
 from popkf_lite.filters._sweep import Sweep, sweep
 
 _DENSE_LIMIT = 3000
+_REDUCED_LIMIT = 20_000_000
+_REDUCED_RADIUS = 0.1
 _LOST_TRACK = 5.0
 _VAGUE_SD = 1.5
 _CAUTION = 0.3
@@ -37,8 +41,11 @@ def population_filter(
     noise_sd: Mapping[str, float] | float,
     *,
     coupled: bool = True,
-    form: str = "linear",
-    loops: int = 1,
+    form: str | None = None,
+    clusters: int | None = None,
+    basis: str = "soft",
+    seed: int = 0,
+    loops: int | None = None,
     caution: float | None = None,
     fading: float = 1.0,
     weights: Mapping[Any, float] | None = None,
@@ -57,9 +64,17 @@ def population_filter(
     Args:
         noise_sd: The size of each output's measurement error; see `Noise`.
         coupled: If False, each subject is filtered alone, with variance prior_sd² + between_sd².
-        form: "linear", whose cost is linear in the number of subjects, or the paper's "dense".
+        form: "linear", whose cost is linear in the number of subjects; the paper's "dense"; or
+            "reduced", the reduced-order filter of chapter 7. The default is "linear", unless
+            `clusters` is given.
+        clusters: Let the estimates differ between subjects in only this many patterns, which are
+            found from the measured curves. The intervals of individuals then come out too narrow.
+        basis: The patterns: "soft" for k-means with the paper's weights, "hard" for one estimate
+            in each cluster, or "pca" for the mean and the leading principal components.
+        seed: For k-means.
         loops: Passes through the data. Each further pass takes the last population estimate as its
-            guess, with a narrower prior. Three is a good choice when the guesses are poor.
+            guess, with a narrower prior. Three is a good choice when the guesses are poor. The
+            default is 1, or 3 for `clusters` with a log or logit `prior_sd` above 1.5.
         caution: Far from the truth, the error of linearising is common to all subjects and does
             not average out. A cautious pass adds `caution` × subjects × the variance of each
             forecast to the noise, so it finds the population roughly and learns little about
@@ -71,13 +86,13 @@ def population_filter(
         observer: Nudge the states towards the data as well: the joint estimator of chapter 10.
         points: "canonical", "star" or "simplex"; see `sigma_points`.
         spread: Pulls the sigma points towards the mean. The default is 1 for the dense form, as in
-            the paper, and 0.2 for the linear one.
+            the paper, and 0.2 for the linear one. The reduced form puts them 0.1 sd out.
         curvature: Keep the second-order terms of the unscented transform. A vague prior makes them
             harmful, so by default only the dense form does, as in the paper.
         step: Add visits so that none are further apart than this, for a finer history.
         interpolate: Correct at every visit with linearly interpolated data, as the paper does.
     """
-    check_choice(form, ("linear", "dense"), "form")
+    form = _chosen_form(form, clusters, basis)
     if not 0 < as_number(fading, "fading") <= 1:
         raise InputError(f"fading must be above 0 and at most 1, not {fading}.")
     step = None if step is None else as_number(step, "step", above=0)
@@ -91,8 +106,12 @@ def population_filter(
         _check_dense_size(system)
         sampler = Sampler(points, 1.0 if spread is None else spread, curvature is not False)
         start = partial(DenseBelief.start, sampler=sampler)
+    elif form == "reduced":
+        start = _reduced_start(system, clusters, basis, seed, points, spread, bool(curvature))
     else:
         start = linear_cost_start(system, points, spread, bool(curvature))
+    if loops is None:
+        loops = 3 if clusters is not None and _is_vague(study) else 1
     sweeps = run_loops(
         system,
         start,
@@ -119,6 +138,33 @@ def linear_cost_start(
     return partial(LinearCostBelief.start, sampler=sampler)
 
 
+def _reduced_start(
+    system: Augmented,
+    clusters: int | None,
+    basis: str,
+    seed: int,
+    points: str,
+    spread: float | None,
+    curvature: bool,
+) -> Callable[[PopulationPrior], Belief]:
+    study = system.study
+    count = study.count if clusters is None else min(as_count(clusters, "clusters"), study.count)
+    rank = count * (system.size if study.dynamics.is_random else len(system.free))
+    if rank > _DENSE_LIMIT or study.count * system.size * rank > _REDUCED_LIMIT:
+        raise InputError(
+            f"The reduced filter would track {study.count * system.size:,} numbers in {rank:,} "
+            "directions, which is too many. Use fewer clusters, or form='linear'."
+        )
+    if clusters is None:
+        reduction = no_reduction(count)
+    else:
+        reduction = reduction_of(study.schedule, clusters, basis, as_count(seed, "seed", minimum=0))
+    # Unit sigma points lie about √rank sds from the mean.
+    spread = _REDUCED_RADIUS / np.sqrt(max(rank, 1)) if spread is None else spread
+    sampler = Sampler(points, spread, curvature)
+    return partial(ReducedBelief.start, reduction=reduction, sampler=sampler)
+
+
 def run_loops(
     system: Augmented,
     start: Callable[[PopulationPrior], Belief],
@@ -132,8 +178,7 @@ def run_loops(
 ) -> list[Sweep]:
     declared, free = system.study.prior, system.free
     if caution is None:
-        vague = (declared.bounded & (declared.sd > _VAGUE_SD)).any()
-        caution = _CAUTION if loops > 1 or vague else 0.0
+        caution = _CAUTION if loops > 1 or _is_vague(system.study) else 0.0
     between_cov = declared.between_cov[np.ix_(free, free)]
     mean, sd = declared.mean[free], declared.sd[free]
     sweeps = []
@@ -153,6 +198,22 @@ def run_loops(
         # information, of which a cautious pass has already left most aside.
         sd = np.minimum(sd, posterior_sd * max(1.0, 3 / np.sqrt(1 + distrust)))
     return sweeps
+
+
+def _is_vague(study: Study) -> bool:
+    return bool((study.prior.bounded & (study.prior.sd > _VAGUE_SD)).any())
+
+
+def _chosen_form(form: str | None, clusters: int | None, basis: str) -> str:
+    if form is None:
+        form = "linear" if clusters is None else "reduced"
+    check_choice(form, ("linear", "dense", "reduced"), "form")
+    check_choice(basis, BASES, "basis")
+    if clusters is not None and form != "reduced":
+        raise InputError(f"clusters belongs to form='reduced'. Leave out form={form!r}.")
+    if clusters is None and basis != "soft":
+        raise InputError(f"basis={basis!r} needs clusters, the number of patterns to keep.")
+    return form
 
 
 def _subject_weights(study: Study, weights: Mapping[Any, float] | None) -> Array:
