@@ -11,6 +11,7 @@ parts:
   - caption: Many subjects
     chapters:
       - file: book/04-one-patient
+      - file: book/06-learning-the-variability
   - caption: Reference
     chapters:
       - file: book/measurements/population
