@@ -11,6 +11,7 @@ parts:
   - caption: Many subjects
     chapters:
       - file: book/04-one-patient
+      - file: book/05-a-population
       - file: book/06-learning-the-variability
   - caption: Reference
     chapters:
