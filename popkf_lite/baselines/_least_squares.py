@@ -6,8 +6,9 @@ import numpy as np
 
 from popkf_lite.core._checks import listed
 from popkf_lite.core._cohort import Cohort
-from popkf_lite.core._errors import ConvergenceWarning, DataError
+from popkf_lite.core._errors import ConvergenceWarning, DataError, IdentifiabilityWarning
 from popkf_lite.core._estimates import Estimates
+from popkf_lite.core._linalg import standard_deviations
 from popkf_lite.core._model import Model
 from popkf_lite.core._scoring import Score, maximise
 from popkf_lite.core._study import Study
@@ -16,6 +17,7 @@ from popkf_lite.core._types import Array, Index
 from popkf_lite.inference._likelihood import local_likelihood, typical_noise
 
 _REWEIGHTINGS = 4
+_UNIDENTIFIED_SD = 3.0
 
 
 def least_squares(model: Model, data: Cohort) -> Estimates:
@@ -68,6 +70,15 @@ def least_squares(model: Model, data: Cohort) -> Estimates:
         warnings.warn(message, ConvergenceWarning, stacklevel=2)
     place = np.eye(len(prior.names))[:, free] * unit
     covs = np.linalg.inv(score(points, study.everyone).information + 1e-8 * np.eye(len(free)))
+    if (
+        vague := np.flatnonzero(standard_deviations(covs).max(-1, initial=0) > _UNIDENTIFIED_SD)
+    ).size:
+        warnings.warn(
+            f"On their own, the data of the subjects {listed(study.schedule.subjects[i] for i in vague)} "
+            "do not identify the parameters, so their intervals are of no use. Try pk.fit.",
+            IdentifiabilityWarning,
+            stacklevel=2,
+        )
     theta, covs = theta_of(points), place @ covs @ place.T
     scatter = np.atleast_2d(np.cov(theta.T)) if study.count > 1 else np.zeros_like(covs[0])
     return Estimates(

@@ -26,6 +26,12 @@ def test_least_squares_needs_enough_data(line_model):
         pk.baselines.least_squares(line_model(), cohort)
 
 
+def test_least_squares_names_a_subject_that_it_cannot_identify(line_model):
+    cohort = pk.simulate_cohort(line_model(), [[0, 1, 2], [1, 1, 1]], subjects=2, noise_sd=0.1)
+    with pytest.warns(pk.IdentifiabilityWarning, match="subjects 2 do not identify"):
+        pk.baselines.least_squares(line_model(), cohort)
+
+
 def test_saem_matches_nlme_on_theophylline(theophylline):
     result = pk.baselines.saem(pk.models.oral_dose(), theophylline)
     np.testing.assert_allclose(result.population["estimate"], [1.580, 0.0870, 31.69], rtol=0.05)
