@@ -1,6 +1,6 @@
 """Kalman filters for populations of biological dynamical systems."""
 
-from popkf_lite import baselines, datasets, models, replicate
+from popkf_lite import baselines, datasets, models, outbreak, replicate
 from popkf_lite.core._cohort import Cohort
 from popkf_lite.core._errors import (
     ConvergenceWarning,
@@ -21,6 +21,8 @@ from popkf_lite.filters._sigma_points import sigma_points
 from popkf_lite.filters._unscented import unscented_filter
 from popkf_lite.inference._criteria import criteria
 from popkf_lite.inference._fit import fit
+from popkf_lite.inference._identifiability import identifiability
+from popkf_lite.inference._profile_likelihood import profile_likelihood
 
 __all__ = [
     "Cohort",
@@ -37,9 +39,12 @@ __all__ = [
     "criteria",
     "datasets",
     "fit",
+    "identifiability",
     "kalman_filter",
     "models",
+    "outbreak",
     "population_filter",
+    "profile_likelihood",
     "read_data",
     "replicate",
     "run_observer",

@@ -1,14 +1,21 @@
 """The data sets of the book."""
 
+from popkf_lite.datasets._actg315 import actg315
 from popkf_lite.datasets._download import fetch
+from popkf_lite.datasets._france import french_departments
 from popkf_lite.datasets._outbreaks import boarding_school, tristan_da_cunha
 from popkf_lite.datasets._shipped import theophylline
+from popkf_lite.datasets._sivic import covid_first_wave, covid_hospitals
 from popkf_lite.datasets._spheroids import melanoma_sections, melanoma_spheroids
 from popkf_lite.datasets._xenografts import xenografts
 
 __all__ = [
+    "actg315",
     "boarding_school",
+    "covid_first_wave",
+    "covid_hospitals",
     "fetch",
+    "french_departments",
     "melanoma_sections",
     "melanoma_spheroids",
     "theophylline",

@@ -1,6 +1,16 @@
 """The experiments of the papers."""
 
+from popkf_lite.replicate._covid import lockdown_published
+from popkf_lite.replicate._hiv import hiv_patient, hiv_trial
+from popkf_lite.replicate._hospital_counts import hospital_stay
+from popkf_lite.replicate._lockdown import lockdown_cohort, lockdown_levels, lockdown_track
 from popkf_lite.replicate._pk import pk_benchmark_cohort, pk_benchmark_model
+from popkf_lite.replicate._simulated_france import simulated_france
+from popkf_lite.replicate._sir import (
+    sir_benchmark_coverage,
+    sir_benchmark_fits,
+    sir_benchmark_outbreaks,
+)
 from popkf_lite.replicate._spheroid import (
     spheroid_benchmark_cohort,
     spheroid_benchmark_model,
@@ -11,8 +21,19 @@ from popkf_lite.replicate._spheroid import (
 from popkf_lite.replicate._spheroid_scores import spheroid_best_scores, spheroid_scores
 
 __all__ = [
+    "hiv_patient",
+    "hiv_trial",
+    "hospital_stay",
+    "lockdown_cohort",
+    "lockdown_levels",
+    "lockdown_published",
+    "lockdown_track",
     "pk_benchmark_cohort",
     "pk_benchmark_model",
+    "simulated_france",
+    "sir_benchmark_coverage",
+    "sir_benchmark_fits",
+    "sir_benchmark_outbreaks",
     "spheroid_benchmark_cohort",
     "spheroid_benchmark_model",
     "spheroid_benchmark_observer",

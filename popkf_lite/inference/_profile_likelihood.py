@@ -1,0 +1,112 @@
+"""The profile likelihood of a population value, or of a weighted sum of them (chapters 3 and 11).
+
+    ℓ_p(ψ) = the highest marginal log-likelihood among all unknowns with wᵀμ = ψ
+
+The priors of the population values are left out, so that the verdict is the data's alone.
+"""
+
+import warnings
+from collections.abc import Mapping
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from popkf_lite.core._checks import as_number
+from popkf_lite.core._errors import ConvergenceWarning
+from popkf_lite.core._estimates import Estimates
+from popkf_lite.core._profile import as_level, profile_ends
+from popkf_lite.core._transforms import TRANSFORMS, Transform
+from popkf_lite.core._types import Array
+from popkf_lite.inference._combinations import name_of, weights_of
+from popkf_lite.inference._profile_valley import Unpenalised, Valley
+
+_POINTS_EACH_SIDE = 6
+_BEYOND = 1.3  # the curve reaches this much further than the interval
+
+
+class ProfileLikelihood:
+    """A parameter is in natural units here, and a combination on the transformed scale.
+
+    Attributes:
+        name: What was profiled.
+        estimate: Where the likelihood is highest. On a flat profile this means nothing.
+        lower, upper: The interval. An end that the data do not set within `reach` is the edge of
+            the parameter's range, such as 0 or infinity.
+        verdict: "identified", "bounded above only", "bounded below only" or "not identified".
+        converged: False if a maximisation fell short, which makes the interval too narrow.
+    """
+
+    def __init__(self, name: str, valley: Valley, scale: Transform, level: float) -> None:
+        self.name, self._valley, self._scale, self._level = name, valley, scale, level
+        self._ends = profile_ends(
+            lambda positions, _: valley.fall(positions),
+            np.full(2, valley.summit),
+            np.full(2, valley.sd),
+            valley.limits,
+            level=level,
+            tolerance=0.01,
+        )
+        ends = np.where(self._ends.at_limit, [-np.inf, np.inf], self._ends.position)
+        self.lower, self.estimate, self.upper = map(
+            float, self._natural(np.insert(ends, 1, valley.summit))
+        )
+        verdicts = [["identified", "bounded below only"], ["bounded above only", "not identified"]]
+        self.verdict = verdicts[int(self._ends.at_limit[0])][int(self._ends.at_limit[1])]
+        self.converged = bool(self._ends.converged.all()) and valley.converged
+
+    @cached_property
+    def curve(self) -> pd.DataFrame:
+        """Columns `value` and `fall`: how far the profile lies below the highest log-likelihood."""
+        valley = self._valley
+        span = np.clip(
+            valley.summit + _BEYOND * (self._ends.position - valley.summit), *valley.limits
+        )
+        pairs = np.linspace(valley.summit, span, _POINTS_EACH_SIDE + 1)
+        falls = np.array([valley.fall(pair) for pair in pairs])
+        positions, first = np.unique(pairs, return_index=True)
+        return pd.DataFrame({"value": self._natural(positions), "fall": falls.ravel()[first]})
+
+    def _natural(self, positions: Array) -> Array:
+        return self._scale.to_natural(positions * self._valley.unit)
+
+    def __repr__(self) -> str:
+        interval = f"{100 * self._level:g}% interval {self.lower:.3g} to {self.upper:.3g}"
+        state = "" if self.converged else " (NOT CONVERGED)"
+        return f"{self.name}: {self.verdict}, {interval}{state}"
+
+
+def profile_likelihood(
+    result: Estimates,
+    parameter: str | Mapping[str, float],
+    *,
+    level: float = 0.95,
+    reach: float = 3.0,
+) -> ProfileLikelihood:
+    """Hold one quantity at value after value, and re-estimate all the others each time.
+
+    After `fit`, the others include the noise and the variability between subjects. After
+    `population_filter`, those stay as the result has them. The likelihood is that of the model
+    itself, with no observer and no `constraint`, followed outwards from the result's estimate.
+
+    Args:
+        result: From `fit` or `population_filter`.
+        parameter: A name, or the weights of a sum on the transformed scale, as `{"a": 1, "b": 1}`.
+        reach: How far to look on either side: in log or logit units, or for transform="identity"
+            in prior sds. The other unknowns may move three times as far.
+    """
+    weights, level = weights_of(result, parameter), as_level(level)
+    valley = Valley(Unpenalised(result), weights, as_number(reach, "reach", above=0))
+    name, scale = name_of(result, weights), TRANSFORMS["identity"]
+    if isinstance(parameter, str):
+        prior = result._study.prior
+        name, scale = parameter, prior.transforms[prior.names.index(parameter)]
+    profile = ProfileLikelihood(name, valley, scale, level)
+    if not profile.converged:
+        warnings.warn(
+            f"The profile of {name!r} has not converged, so its interval may be too narrow. Start "
+            "from a converged pk.fit, or fix the parameters that pk.identifiability finds weak.",
+            ConvergenceWarning,
+            stacklevel=2,
+        )
+    return profile
