@@ -7,6 +7,7 @@ from popkf_lite.plots._diagnostics import (
     residuals,
 )
 from popkf_lite.plots._diagram import diagram
+from popkf_lite.plots._maps import france_map
 from popkf_lite.plots._slider import slider
 from popkf_lite.plots._style import DATA, ESTIMATE, FOURTH, PRIOR, SECOND, THIRD, TRUTH, use_style
 
@@ -19,6 +20,7 @@ __all__ = [
     "THIRD",
     "TRUTH",
     "diagram",
+    "france_map",
     "individual_fits",
     "observed_against_predicted",
     "predictive_check",

@@ -1,0 +1,71 @@
+"""The command line: `popkf replicate`, or `python -m popkf_lite replicate`."""
+
+import argparse
+import io
+import json
+import os
+import sys
+from collections.abc import Sequence
+from typing import Any
+
+from popkf_lite.core._errors import PopkfError
+from popkf_lite.replicate._rows import RULE
+from popkf_lite.replicate._studies import STUDIES, run_study
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Return 0 if every study ran, whatever its verdicts, and 1 if one could not."""
+    options = _parser().parse_args(arguments)
+    rows, status = [], 0
+    for study in [options.study] if options.study else STUDIES:
+        try:
+            rows += run_study(study, full=options.full)
+        except PopkfError as error:
+            print(f"popkf: {study} could not run. {error}", file=sys.stderr)
+            status = 1
+        except KeyboardInterrupt:
+            return 130
+    if options.json:
+        _print(json.dumps(rows, indent=2))
+    elif rows:
+        _print(f"{_table(rows)}\n\n{RULE}")
+    return status
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="popkf", description="The tools of popkf-lite.")
+    summary = "Recompute the papers' numbers, and print them beside the published ones."
+    replicate = parser.add_subparsers(dest="command", required=True).add_parser(
+        "replicate",
+        help=summary,
+        description=f"{summary} {RULE} The uncertainty is a standard error.",
+        epilog="Real data are sought in the folder POPKF_DATA, then downloaded and cached.",
+    )
+    replicate.add_argument("study", nargs="?", choices=list(STUDIES), help="default: all of them")
+    replicate.add_argument("--full", action="store_true", help="add the slower comparisons")
+    replicate.add_argument("--json", action="store_true", help="print a JSON list of rows")
+    return parser
+
+
+def _table(rows: list[dict[str, Any]]) -> str:
+    def cell(value: Any) -> str:
+        return "-" if value is None else value if isinstance(value, str) else f"{value:.3g}"
+
+    names = ["id", "paper", "ours", "uncertainty", "verdict", "quantity", "source"]
+    lines = [names, *([cell(row[name]) for name in names] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
+
+
+def _print(text: str) -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a console may lack Greek letters
+    try:
+        print(text, flush=True)
+    except BrokenPipeError:
+        # The reader, such as `head`, has had enough. Python would complain again on leaving.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+if __name__ == "__main__":
+    sys.exit(main())
