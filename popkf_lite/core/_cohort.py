@@ -1,6 +1,7 @@
 """Measurements of several subjects through time, in one tidy table."""
 
 from collections.abc import Sequence
+from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 
 from popkf_lite.core._checks import check_known
 from popkf_lite.core._errors import DataError
+from popkf_lite.core._export import write_csv
 
 CENSORED = "_censored"  # the column "conc_censored" marks values of "conc" that are upper limits
 DOSE_COLUMNS = ["subject", "time", "amount", "state", "after_sample"]
@@ -15,6 +17,8 @@ DOSE_COLUMNS = ["subject", "time", "amount", "state", "after_sample"]
 
 class Cohort:
     """What `read_data` returns, and what filters and fits take. Do not build one yourself."""
+
+    _notes: tuple[str, ...] = ()  # what the reader decided or skipped, for the user to check
 
     def __init__(
         self, frame: pd.DataFrame, observed: Sequence[str], doses: pd.DataFrame | None = None
@@ -28,7 +32,7 @@ class Cohort:
         self._frame = (
             frame[[*leading, *self._covariates]]
             .drop(columns=unused)
-            .sort_values(["subject", "time", *observed], ignore_index=True)
+            .sort_values([c for c in leading if c not in unused], ignore_index=True)
         )
         doses = pd.DataFrame(columns=DOSE_COLUMNS) if doses is None else doses[DOSE_COLUMNS]
         self._doses = doses.sort_values(["subject", "time", "amount"], ignore_index=True)
@@ -58,7 +62,21 @@ class Cohort:
 
     def to_frame(self) -> pd.DataFrame:
         """Columns `subject`, `time`, the observed ones, their censoring flags, and covariates."""
-        return self._frame.copy()
+        frame = self._frame.copy()
+        frame.attrs["observed"] = self._observed  # so that `read_data` need not be told again
+        return frame
+
+    def to_csv(self, path: str | PathLike[str]) -> None:
+        """Write a file that `read_data` reads back. Doses are rows with EVID 1, AMT and CMT."""
+        table = self._frame
+        if len(self._doses):
+            doses = self._doses.rename(columns={"amount": "AMT", "state": "CMT"})
+            # The order of the rows says whether a dose follows a sample at the same time.
+            order = np.concatenate([np.zeros(len(table)), np.where(doses["after_sample"], 1, -1)])
+            doses = doses.drop(columns="after_sample").astype({"CMT": object}).assign(EVID=1)
+            table = pd.concat([table.assign(EVID=0), doses], ignore_index=True)
+            table = table.iloc[np.lexsort((order, table["time"], table["subject"]))]
+        write_csv(table, path)
 
     def select(self, subjects: Any) -> "Cohort":
         """The cohort of one subject, or of a list of them."""
@@ -85,4 +103,4 @@ class Cohort:
             )
         if self._covariates:
             lines.append(f"  covariates: {', '.join(map(str, self._covariates))}")
-        return "\n".join(lines)
+        return "\n".join([*lines, *(f"  note: {note}" for note in self._notes)])

@@ -1,47 +1,137 @@
-"""Reading a user's table into a `Cohort`."""
+"""Reading a user's table into a `Cohort` (chapter 12, and the page "Reading data")."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from os import PathLike
+from typing import IO, Any, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from popkf_lite.core._checks import check_known, listed
-from popkf_lite.core._cohort import CENSORED, Cohort
+from popkf_lite.core._checks import check_choice, listed
+from popkf_lite.core._cohort import Cohort
 from popkf_lite.core._errors import DataError
+from popkf_lite.datasets._reader import _names, _visits, _wide
+from popkf_lite.datasets._reader._assemble import Columns, assemble
+from popkf_lite.datasets._reader._load import UNNAMED, load
+from popkf_lite.datasets._reader._outputs import as_renaming, value_columns
+from popkf_lite.datasets._reader._table import Table, filled
+from popkf_lite.datasets._reader._times import Origin
 
-_SPELLINGS = {
-    "subject": ("subject", "id", "patient", "individual", "animal", "mouse"),
-    "time": ("time", "t", "day", "days", "hour", "hours"),
-    "observed": ("dv", "y", "conc", "concentration", "value", "observation"),
-}
+Source: TypeAlias = str | PathLike[str] | pd.DataFrame | Mapping[str, Any] | IO[Any]
+Names = str | Sequence[str] | Mapping[str, Any] | None
+_TIME_UNITS = (None, "seconds", "minutes", "hours", "days", "weeks", "months", "years")
 
 
 def read_data(
-    source: str | PathLike[str] | pd.DataFrame,
-    subject: str | None = None,
+    path_or_frame: Source,
+    subject: str | Sequence[str] | Literal[False] | None = None,
     time: str | None = None,
-    observed: str | Sequence[str] | None = None,
+    observed: Names = None,
+    *,
+    covariates: Names = None,
+    doses: Source | None = None,
+    output: str | tuple[str, str] | None = None,
+    wide: str | None = None,
+    missing: Collection[Any] | None = None,
+    detection_limit: float | Mapping[str, float] | None = None,
+    time_zero: Any = None,
+    time_unit: str | None = None,
+    day_first: bool | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
 ) -> Cohort:
-    """Read a CSV file or a DataFrame that has one row for each visit of each subject."""
-    table = source.copy() if isinstance(source, pd.DataFrame) else pd.read_csv(source)
-    subject, time = subject or _find(table, "subject"), time or _find(table, "time")
-    names = [observed] if isinstance(observed, str) else list(observed or [])
-    rest = [c for c in table.columns if c not in (subject, time) and not c.endswith(CENSORED)]
-    names = names or (rest if len(rest) == 1 else [_find(table, "observed")])
-    check_known([subject, time, *names], table.columns, "column", DataError)
-    for name in (time, *names):
-        numbers = pd.to_numeric(table[name], errors="coerce").astype(float)
-        for row in np.flatnonzero(~np.isfinite(numbers) & (table[name].notna() | (name == time)))[
-            :1
-        ]:
-            raise DataError(f"Row {row + 1} has {table[name].iloc[row]!r} for {name}.")
-        table[name] = numbers
-    return Cohort(table.rename(columns={subject: "subject", time: "time"}), names)
+    """Read measurements from delimited text, an xlsx workbook or a DataFrame.
+
+    Start with the path alone. Where the table could be read in two ways, the error names the row
+    and the argument that settles it. Print the result, to see what was read and what was skipped.
+    Column names match whatever their case, spacing and units.
+
+    Args:
+        subject: The column of identifiers; a list, if it takes several to tell subjects apart;
+            or False, if all rows are of one subject.
+        time: The column of times: numbers, dates or clock times.
+        observed: What was measured, under the names that the model's `observe` uses. A dictionary
+            renames: `{"conc": "DV"}`.
+        covariates: The other columns to keep, in the same forms. By default, all of them.
+        doses: A second table, of `time`, `amount` and, if needed, `subject`, `state` and
+            `after_sample`.
+        output: Where one column holds several outputs: the column that says which a row has, or
+            that column and the column of values. `observed` then names values of the former.
+        wide: "times" or "subjects", if the table has a column for each.
+        missing: Further words or numbers that mean "no value", such as `["dead", -99]`.
+        detection_limit: The limit for cells such as BLQ. Lower values are censored at it too.
+        time_zero: The date, clock time or number that is time 0; or "subject", for each
+            subject's own earliest row.
+        time_unit: The unit in which to count dates and clock times, from "seconds" to "years".
+        day_first: Whether 01/02/2024 is 1 February.
+        decimal: The decimal mark, "." or ",".
+        encoding: The code page of a text file that is not Unicode, such as "cp1251".
+        sheet: The name of the sheet to read in a workbook.
+    """
+    check_choice(wide, (None, "times", "subjects"), "wide")
+    check_choice(time_unit, _TIME_UNITS, "time_unit")
+    check_choice(day_first, (None, True, False), "day_first")
+    check_choice(decimal, (None, ".", ","), "decimal")
+    if missing is not None:
+        missing = [missing] if isinstance(missing, str) or not np.iterable(missing) else [*missing]
+    wanted = as_renaming(observed, "observed")
+
+    who_and_when = [_keys(subject) | {*_names.SUBJECT}, _keys(time) | {*_names.TIME}]
+    measured = _keys(list(wanted.values())) | {*_names.VALUE}
+    table = load(path_or_frame, "data", [*who_and_when, measured], encoding, sheet)
+    table.decimal, table.missing = decimal, missing
+    if not table.rows.size or not table.columns:
+        raise DataError(f"{table.source} has no rows of data.")
+    dosing = None
+    if doses is not None:
+        dosing = load(doses, "table of doses", [*who_and_when, _names.AMOUNT], encoding, None)
+        dosing.decimal, dosing.missing = decimal, missing
+
+    # What `Cohort.to_frame` gives needs no guesswork, whatever its covariates are called.
+    tidy = list(table.columns)[:2] == ["subject", "time"]
+    remembered = getattr(path_or_frame, "attrs", {}).get("observed", ())
+    if tidy:
+        subject, time = "subject" if subject is None else subject, time or "time"
+    if tidy and not wanted and output is None and set(remembered) <= set(table.columns):
+        wanted = as_renaming(remembered, "observed")
+
+    kept = None
+    if covariates is not None:
+        asked = as_renaming(covariates, "covariates")
+        kept = {name: table.named(column, "covariates") for name, column in asked.items()}
+    across = wide or _wide.layout(table, subject, time, wanted)
+    if across:
+        down = subject if across == "times" else time
+        who, when, value = _wide.lengthen(table, across, down, wanted)
+        named = {next(iter(wanted), "y"): value}
+        columns = Columns([who], [when], [value], None, named, kept, settled=False)
+        _drop_unnamed(table)
+    else:
+        subjects, times = _visits.subject_columns(table, subject), _visits.time_columns(table, time)
+        _drop_unnamed(table, unless_needed=not subjects)
+        values, label = value_columns(table, wanted, output)
+        settled = subject is False or bool(remembered)
+        columns = Columns(subjects, times, values, label, wanted, kept, settled)
+        if table.separator is not None:
+            roles = {"subject": subjects, "time": times, "values": values}
+            found = [f"{role} from {listed(names)}" for role, names in roles.items() if names]
+            table.notes.insert(0, ", ".join(found))
+    return assemble(
+        table, columns, Origin(time_zero, time_unit, day_first), detection_limit, dosing
+    )
 
 
-def _find(table: pd.DataFrame, role: str) -> str:
-    found = [name for name in table.columns if str(name).lower() in _SPELLINGS[role]]
-    if len(found) != 1:
-        raise DataError(f"Say which of {listed(table.columns)} is meant, with {role}=.")
-    return found[0]
+def _keys(names: Any) -> set[str]:
+    listed_names = names if isinstance(names, (list, tuple)) else [names]
+    return {_names.key(name) for name in listed_names if isinstance(name, str)}
+
+
+def _drop_unnamed(table: Table, unless_needed: bool = False) -> None:
+    """Set aside row names and notes in the margin. A full column that repeats may be subjects."""
+    for name in table.free:
+        cells = table.columns[name]
+        row_names = pd.Index(cells).is_unique if name.startswith(UNNAMED) else False
+        if name.startswith(UNNAMED) and (row_names or not unless_needed or not filled(cells).all()):
+            table.taken.add(name)
+            table.notes.append(f"skipped the {name}")

@@ -1,0 +1,105 @@
+"""Column names as people spell them: in any case, with any spacing, and with units."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Collection, Iterable
+
+_INDIVIDUALS = (
+    *("subject", "subj", "patient", "pat", "participant", "volunteer", "individual", "donor"),
+    *("animal", "mouse", "rat", "spheroid"),
+)
+SUBJECT = (
+    "id",
+    "usubjid",
+    *(who + end for who in _INDIVIDUALS for end in ("", "id", "no", "nr", "number")),
+)
+TIME_UNITS = {  # in seconds
+    **dict.fromkeys(("seconds", "second", "secs", "sec", "s"), 1.0),
+    **dict.fromkeys(("minutes", "minute", "mins", "min"), 60.0),
+    **dict.fromkeys(("hours", "hour", "hrs", "hr", "h"), 3600.0),
+    **dict.fromkeys(("days", "day", "d"), 86400.0),
+    **dict.fromkeys(("weeks", "week", "wk", "w"), 7 * 86400.0),
+    **dict.fromkeys(("months", "month"), 365.25 / 12 * 86400.0),
+    **dict.fromkeys(("years", "year", "yr"), 365.25 * 86400.0),
+}
+DATE = ("date", "datetime", "timestamp", "sampledate", "visitdate")
+TIME = (
+    *("time", "times", "t", "timepoint", "elapsedtime", "studyday", *DATE),
+    *(unit + s for unit in ("minute", "hour", "day", "week", "month", "year") for s in ("", "s")),
+)
+VALUE = (
+    *("dv", "y", "conc", "concentration", "value", "observation", "measurement", "result"),
+    *("volume", "count", "counts", "cases"),
+)
+AMOUNT = ("amount", "amt", "dose")
+
+_BRACKETS = re.compile(r"(?<=\S)\s*(\([^()]*\)|\[[^\[\]]*\])")
+_UNIT = re.compile("|".join([*TIME_UNITS, "[kmcdμunp]?(g|l|m[23]?|mol)", "cells", "copies", "iu"]))
+_COPY = re.compile(r" \[#\d+\]$")
+
+
+def words(name: object) -> list[str]:
+    return re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", str(name)).casefold())
+
+
+def key(name: object) -> str:
+    """What is left of a name without its case, spaces and punctuation."""
+    return "".join(words(name))
+
+
+def bare_key(name: str) -> str:
+    """The key without units, whether written `Time (h)`, `time_h` or `Time / h`."""
+    parts = words(_BRACKETS.sub("", name))
+    while len(parts) > 1 and _UNIT.fullmatch(parts[-1]) and parts != ["t", "cells"]:
+        parts.pop()
+    return "".join(parts)
+
+
+def is_unit(text: str) -> bool:
+    return bool(re.fullmatch(r"[(\[].*[)\]]|%|units?", text)) or (
+        bool(words(text)) and all(_UNIT.fullmatch(word) for word in words(text))
+    )
+
+
+def matches(wanted: object, names: Collection[str]) -> list[str]:
+    """The names that are closest to `wanted`: itself, or else another spelling of it."""
+    if str(wanted) in names:
+        return [str(wanted)]
+    target = key(wanted)
+    for reduce in (lambda n: key(unnumbered(n)), lambda n: key(_BRACKETS.sub("", n)), bare_key):
+        if target and (found := [name for name in names if reduce(name) == target]):
+            return found
+    return []
+
+
+def spelt(spellings: Collection[str], names: Iterable[str]) -> list[str]:
+    """The names that are one of the usual `spellings`."""
+    return [name for name in names if key(name) in spellings or bare_key(name) in spellings]
+
+
+def numbered(names: list[str]) -> list[str]:
+    """Tell equal names apart by their column, so that none is taken for another."""
+    repeated = {name for name, count in Counter(names).items() if count > 1}
+    return [f"{n} [#{j}]" if n in repeated else n for j, n in enumerate(names, start=1)]
+
+
+def unnumbered(name: str) -> str:
+    return _COPY.sub("", name)
+
+
+def identifiers(headers: Collection[str], taken: Collection[str] = ()) -> dict[str, str]:
+    """For each header, a name that a model can write after `p.`: `Wt (kg)` gives `Wt`."""
+
+    def plain(text: str) -> str:
+        return re.sub(r"\W+", "_", unicodedata.normalize("NFKC", text)).strip("_") or "column"
+
+    short = {header: plain(_BRACKETS.sub("", header)) for header in headers}
+    uses, used, named = Counter(short.values()), set(taken), {}
+    for header, name in short.items():
+        name = name if uses[name] == 1 and name not in used else plain(header)
+        while name in used:
+            name += "_2"
+        used.add(name)
+        named[name] = header
+    return named

@@ -1,0 +1,143 @@
+"""Numbers as people type them: decimal commas, grouped thousands, gaps and detection limits."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from popkf_lite.core._types import Array, Mask
+from popkf_lite.datasets._reader._grid import as_text
+from popkf_lite.datasets._reader._table import Table, distinct
+
+MISSING = frozenset(
+    {"", ".", "-", "--", "–", "—", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat", "null"}
+    | {"none", "missing"}
+)
+_BELOW = re.compile(r"(<|below)? ?(blq|bql|bloq|blloq|blod|bld|bdl)|(<|below) ?(l?loq|l?lod|dl)")
+_LESS = re.compile(r"(<=?|≤)\s*")
+_EXPONENT = r"(?:[eE][+-]?\d+)?"
+_PLAIN = {m: re.compile(rf"[+-]?(?:\d+[{m}]?\d*|[{m}]\d+){_EXPONENT}") for m in ".,"}
+_GROUPED = {
+    mark: re.compile(
+        rf"[+-]?[1-9]\d{{0,2}}([{other} '’\xa0\u202f])\d{{3}}(\1\d{{3}})*([{mark}]\d*)?"
+    )
+    for mark, other in (".,", ",.")
+}
+_TWO_READINGS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
+_LONGEST = 60
+
+
+@dataclass(frozen=True)
+class Numbers:
+    values: Array  # NaN unless the cell holds a number
+    below: Mask  # "<0.5", or "BLQ" with no value
+    unreadable: Mask
+
+
+def read_numbers(table: Table, name: str) -> Numbers:
+    cells = table.columns[name]
+    declared = {as_text(word).strip().casefold() for word in table.missing or ()}
+    if cells.dtype != object:
+        values = cells.astype(float)
+        below, unreadable = np.zeros(len(cells), dtype=bool), np.zeros(len(cells), dtype=bool)
+    else:
+        codes, entries = distinct(cells)
+        values, below, unreadable = _read_distinct(table, name, entries, MISSING | declared)
+        values, below, unreadable = values[codes], below[codes], unreadable[codes]
+    codes_for_missing = [float(word) for word in declared if _PLAIN["."].fullmatch(word)]
+    unreadable |= np.isinf(values)
+    values[(np.isin(values, codes_for_missing) & ~below) | unreadable] = np.nan
+    return Numbers(values, below, unreadable)
+
+
+def exact_numbers(table: Table, name: str | None, default: float = np.nan) -> Array:
+    """A column that can hold only numbers and gaps. Gaps, or no column, give `default`."""
+    if name is None:
+        return np.full(len(table.rows), default)
+    numbers = read_numbers(table, name)
+    table.refuse(numbers.unreadable | numbers.below, name, NOT_A_NUMBER)
+    return np.where(np.isnan(numbers.values), default, numbers.values)
+
+
+NOT_A_NUMBER = (
+    ", which is not a number. Correct it or, if it means that there is no value, list it in "
+    "missing=[...]."
+)
+
+
+def _read_distinct(
+    table: Table, name: str, entries: list[Any], missing: frozenset[str]
+) -> tuple[Array, Mask, Mask]:
+    values, below, unreadable = [], set(), []
+    decimal_marks, grouping_marks, doubtful = set(), set(), []
+    marks = table.decimal or ".,"
+    for position, cell in enumerate(entries):
+        value = np.nan
+        if not isinstance(cell, str):
+            value = float(cell)
+        elif (text := cell.casefold()) in missing:
+            pass
+        elif not text[-1].isdigit() and _BELOW.fullmatch(text):
+            below.add(position)
+        else:
+            if not text[0].isdigit():
+                if less := _LESS.match(text):
+                    below.add(position)
+                    text = text[less.end() :]
+                text = text.replace("−", "-")
+            if len(marks) > 1 and _TWO_READINGS.fullmatch(text):
+                doubtful.append((position, text))
+            elif reading := _reading(text, marks):
+                value, mark, grouped_by = reading
+                decimal_marks.add(mark)
+                grouping_marks.add(grouped_by)
+            else:
+                unreadable.append(position)
+        values.append(value)
+    settled: dict[str, bool | None] = {}
+    for position, text in doubtful:
+        mark = text[-4]
+        if mark not in settled:
+            settled[mark] = _is_decimal(mark, decimal_marks, grouping_marks, table)
+        if settled[mark] is None:
+            table.fail(
+                int((table.columns[name] == entries[position]).argmax()),
+                name,
+                f", which could be {text.replace(mark, '.')} or {text.replace(mark, '')}. "
+                "Name the decimal mark, with decimal='.' or decimal=','.",
+            )
+        values[position] = float(text.replace(mark, "." if settled[mark] else ""))
+    positions = np.arange(len(entries))
+    return np.array(values, float), np.isin(positions, list(below)), np.isin(positions, unreadable)
+
+
+def _reading(text: str, marks: str) -> tuple[float, str, str] | None:
+    """The value of `text`, with the decimal mark and the thousands mark that it shows."""
+    if len(text) > _LONGEST:
+        return None
+    for mark in marks:
+        if _PLAIN[mark].fullmatch(text):
+            return float(text.replace(",", ".")), mark if mark in text else "", ""
+    for mark in marks:
+        if grouped := _GROUPED[mark].fullmatch(text):
+            value = float(text.replace(grouped[1], "").replace(",", "."))
+            return value, mark if mark in text else "", grouped[1]
+    return None
+
+
+def _is_decimal(mark: str, decimal: set[str], grouping: set[str], table: Table) -> bool | None:
+    """Whether the mark in 1,234 or 1.234 is a decimal one, judging by the other numbers."""
+    other = "," if mark == "." else "."
+    if not (decimal | grouping) & {".", ","}:
+        if mark == "." and table.separator == ",":
+            return True
+        nearby = {c for cells in table.columns.values() for c in cells[:1000] if isinstance(c, str)}
+        readings = [_reading(c, ".,") for c in nearby if not _TWO_READINGS.fullmatch(c)]
+        decimal, grouping = {r[1] for r in readings if r}, {r[2] for r in readings if r}
+    if mark in grouping:
+        return None if mark in decimal else False
+    if other in decimal:
+        return None
+    # With nothing to go by, a semicolon between cells is the sign of a decimal comma.
+    return True if mark in decimal or (mark == ",") == (table.separator == ";") else None
