@@ -63,7 +63,7 @@ def simulated_france(seed: int = 0, *, weekend: float = 0.0) -> pd.DataFrame:
     S, _, I, _, H = path.reshape(5, count, -1)  # noqa: E741
 
     size = people.to_numpy()[:, None]
-    recorded = np.where(dates.dayofweek >= 5, 1 - weekend, 1 + weekend * 2 / 5)
+    recorded = np.where(dates.day_of_week >= 5, 1 - weekend, 1 + weekend * 2 / 5)
     expected = size * (1 - p.r_I) * I / p.D_q * recorded
     true_b = b(days[:, None]).T
     columns = {
