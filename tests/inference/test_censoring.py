@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.integrate import quad
 from scipy.optimize import minimize
 from scipy.stats import norm, truncnorm
 
@@ -87,12 +86,10 @@ def test_fit_with_random_effects_has_the_exact_marginal_likelihood():
     assert frame.groupby("subject")["y_censored"].all().any()
     mean, between_sd = result.population.loc["level", ["estimate", "between_sd"]]
 
-    def joint(level, rows):
-        density = log_density(rows, level, result.residual_sd["y"])
-        return np.exp(density - ((level - mean) / between_sd) ** 2 / 2)
-
-    areas = [quad(joint, -5, 7, args=(rows,))[0] for _, rows in frame.groupby("subject")]
-    exact = np.log(np.array(areas) / (between_sd * np.sqrt(2 * np.pi))).sum()
+    grid, exact = np.linspace(-5, 7, 2001), 0.0
+    for _, rows in frame.groupby("subject"):
+        given_level = np.exp(log_density(rows, grid[:, None], result.residual_sd["y"]))
+        exact += np.log(np.trapezoid(given_level * norm.pdf(grid, mean, between_sd), grid))
     assert result.loglik == pytest.approx(exact, abs=0.02)
 
 

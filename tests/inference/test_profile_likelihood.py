@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy.optimize import least_squares, minimize
 from scipy.stats import norm
+from scipy.stats import t as student
 
 import popkf_lite as pk
 
@@ -51,12 +52,14 @@ def test_after_a_fit_the_variances_are_estimated_again(line_model):
         def cost(v):
             cov = design @ np.diag(np.exp(2 * v[1:3])) @ design.T + np.exp(2 * v[3]) * np.eye(5)
             error = y - design @ [v[0], slope]
-            return (error @ np.linalg.inv(cov) * error).sum() / 2 + 10 * np.linalg.slogdet(cov)[1]
+            log_sds = student.logpdf(v[1:], 4, np.log([0.6, 0.2, 0.3 * y.std()]), [1, 1, 3]).sum()
+            distance = (error @ np.linalg.inv(cov) * error).sum()
+            return distance / 2 + 10 * np.linalg.slogdet(cov)[1] - log_sds  # with their weak priors
 
         return -minimize(cost, [2, -0.5, -1.6, -0.9]).fun
 
     falls = [highest(profile.estimate) - highest(end) for end in (profile.lower, profile.upper)]
-    assert falls == pytest.approx([FALL, FALL], abs=0.06)  # the sds' weak priors shift it a little
+    assert falls == pytest.approx([FALL, FALL], abs=0.03)
 
 
 def test_a_curved_valley_agrees_with_scipy():
