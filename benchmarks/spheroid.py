@@ -1,0 +1,185 @@
+"""Accuracy and speed of the spheroid's solver, its observer and the joint estimator."""
+
+import argparse
+import time
+import warnings
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.integrate import cumulative_trapezoid
+
+import popkf_lite as pk
+from benchmarks.population import FIRST_SEED, cpu_seconds
+from popkf_lite.replicate import (
+    spheroid_benchmark_cohort,
+    spheroid_benchmark_model,
+    spheroid_benchmark_observer,
+    spheroid_best_scores,
+    spheroid_scores,
+)
+from popkf_lite.replicate._spheroid import TIMES
+
+NOISE, PAPER_STEP = 0.08, 0.2
+SHOCK = {"damaged": 0.6, "surviving": 0.85, "boost": 2.0}
+# The radius is exact for any grid and step, so this gives the same estimates as the full PDE.
+RADIUS_ONLY = {"shells": 1, "max_step": 200.0}
+
+
+def joint(model: pk.Model, step: float = 1.0, **options: Any) -> Callable[[pk.Cohort], Any]:
+    usual = {"noise_sd": NOISE, "observer": spheroid_benchmark_observer(step=step), "loops": 2}
+    return partial(pk.population_filter, model, **(usual | options))
+
+
+def score(name: str, estimator: Any, subjects: int, replicates: int, **law: Any) -> pd.Series:
+    """Print the mean scores of `estimator`, or of the exact posterior if it is None."""
+    rows, warned, start = [], 0, time.process_time()
+    for seed in range(FIRST_SEED, FIRST_SEED + replicates):
+        cohort = spheroid_benchmark_cohort(subjects, NOISE, seed, **law)
+        if estimator is None:
+            rows.append(spheroid_best_scores(cohort, NOISE))
+            continue
+        try:
+            with warnings.catch_warnings(action="ignore", category=pk.PopkfWarning):
+                result = estimator(cohort)
+        except pk.PopkfError:
+            continue
+        rows.append(spheroid_scores(result, cohort))
+        warned += not result.converged
+    table = pd.DataFrame(rows)
+    mean = table.mean()
+    print(
+        f"{name}, {subjects} spheroids: rMSE {mean.rMSE:.4f} ± {table.rMSE.sem():.4f}, coverage "
+        f"{mean.COV:.0f}%, STD {mean.STD:.2f}, correlation {mean.correlation:.2f}; "
+        f"of {replicates}, {warned} not converged and {replicates - len(rows)} failed; "
+        f"{(time.process_time() - start) / replicates:.2f} s each"
+    )
+    return mean
+
+
+def solver(replicates: int) -> None:
+    t = np.arange(201.0)
+    free = 0.35 * np.exp(1 - np.exp(-0.01 * t))
+    regrowth = np.exp(6 * (np.exp(-0.15) - np.exp(-0.01 * t)))
+    shocked = np.where(t < 15, free, free[15] * np.cbrt(0.85 * (0.6 + 0.4 * regrowth)))
+    for name, model, values, exact in (
+        ("free growth", pk.models.spheroid(), {}, free),
+        ("even shock", pk.models.spheroid(15), SHOCK, shocked),
+    ):
+        error = np.abs(pk.simulate(model, t, values).radius / exact - 1).max()
+        print(f"{name}: largest relative error of the radius {error:.0e}")
+
+    origin = np.linspace(0, 1, 8001)
+    damage = 0.8 * origin**2
+    swollen = damage + (1 - damage) * regrowth[-1]
+    volume = cumulative_trapezoid(swollen * origin**2, origin, initial=0)
+    for shells in (20, 40, 80, 160, 320):
+        model = pk.models.spheroid(15, damage_profile=np.square, shells=shells)
+        run = pk.simulate(model, [15, 30, 200], SHOCK | {"damaged": 0.8}, states=True)
+        p, f = (run.filter(like=f"{name}[").to_numpy() for name in "PF")
+        r = (np.arange(shells) + 0.5) / shells
+        exact = np.interp(r, np.cbrt(volume / volume[-1]), damage / swollen)
+        radius_error = run.radius[2] / (free[15] * np.cbrt(0.85 * 3 * volume[-1])) - 1
+        fractions = np.array([p, 1 - p - f, f])
+        print(
+            f"damage 0.8 r², {shells} shells: error of the radius {abs(radius_error):.1e}, of F "
+            f"{np.abs(f[-1] - exact).mean():.1e}; P, Q and F run from {fractions.min():.1e} to "
+            f"{fractions.max():.2f}"
+        )
+
+
+def observer(replicates: int) -> None:
+    true, wrong = pk.models.spheroid(15), pk.models.spheroid(15, proliferating=0.7)
+    data = pk.simulate_cohort(
+        true, TIMES, subjects=1, noise_sd=0, values=SHOCK, between_sd={"b": 0, "R0": 0}
+    )
+    target, values = pk.simulate(true, [200], SHOCK).radius[0], SHOCK | {"R0": 0.5}
+    nudging = spheroid_benchmark_observer(step=PAPER_STEP)
+    nudged = pk.run_observer(wrong, data, nudging, values=values, times=[200]).radius[0]
+    free = pk.simulate(wrong, [200], values).radius[0]
+    print(f"radius error at hour 200: {abs(nudged - target):.4f}; free run {free - target:.3f}")
+
+
+def forms(replicates: int) -> None:
+    model = pk.Model(
+        states=["x"],
+        parameters={name: pk.Parameter(1.0, transform="identity") for name in ("level", "ramp")},
+        initial=lambda p: {"x": 2.0},
+        step=lambda t, dt, x, p: {"x": x.x + dt * (p.level + p.ramp * t - x.x)},
+        observe=lambda t, x, p: {"y": x.x},
+        max_step=0.1,
+    )
+    data = pk.simulate_cohort(model, range(8), subjects=10, noise_sd=0.3)
+    run = partial(pk.population_filter, model, data, 0.3, observer=pk.Observer({("x", "y"): 0.7}))
+    linear, reduced = (run(form=f).individual.iloc[:, 2:] for f in ("linear", "reduced"))
+    print(f"global against linear-cost form: {(linear - reduced).abs().max(axis=None):.0e}")
+
+
+def accuracy(replicates: int) -> None:
+    model = spheroid_benchmark_model()
+    nudged = score("joint estimator", joint(model, PAPER_STEP), 20, replicates)
+    alone = score("no observer", joint(model, observer=None), 20, replicates)
+    print(f"the observer divides the rMSE by {alone.rMSE / nudged.rMSE:.0f}")
+    score("exact posterior", None, 20, replicates)
+    score(
+        "fit with R0", partial(pk.fit, spheroid_benchmark_model(start="estimated")), 40, replicates
+    )
+    score("exact posterior", None, 40, replicates)
+
+
+def variants(replicates: int) -> None:
+    weak = spheroid_benchmark_model(**RADIUS_ONLY)
+    score("linear-cost form, one pass", joint(weak, loops=1), 20, replicates)
+    score("noise overstated as 0.12", joint(weak, noise_sd=0.12), 20, replicates)
+    score("global form", joint(weak, form="reduced"), 20, replicates)
+    wide = joint(weak, form="reduced", loops=1, points="simplex", spread=1.0, curvature=True)
+    score("global form, one pass, the paper's points", wide, 20, replicates)
+    for subjects in (20, 40):
+        estimator = joint(weak, form="reduced", clusters=subjects // 4)
+        score(f"{subjects // 4} clusters", estimator, subjects, replicates)
+    score("joint estimator", joint(weak), 40, replicates)
+    both_vary = spheroid_benchmark_model(correlated=True, **RADIUS_ONLY)
+    score("correlated b and k", joint(both_vary), 20, replicates, correlated=True)
+
+
+def saem(replicates: int) -> None:
+    cohort = spheroid_benchmark_cohort(5, NOISE, FIRST_SEED)
+    for name, start, make in (
+        ("joint estimator", "false", joint),
+        ("fit with R0", "estimated", lambda model: partial(pk.fit, model)),
+        ("SAEM with R0", "estimated", lambda model: partial(pk.baselines.saem, model)),
+    ):
+        quick = spheroid_benchmark_model(start=start, **RADIUS_ONLY)
+        score(name, make(quick), 5, min(replicates, 10))  # the paper has 10
+        work = partial(make(spheroid_benchmark_model(start=start)), cohort)
+        print(f"{name}, 5 spheroids, full PDE: {cpu_seconds(work, 1):.2f} s")
+
+
+def speed(replicates: int) -> None:
+    free = spheroid_benchmark_model()
+    fixed = {name: pk.Parameter(0.5, 0, 0, "logit") for name in ("damaged", "surviving")}
+    fixed |= {"boost": pk.Parameter(2.0, 0, 0), "R0": pk.Parameter(0.5, 0, 0)}
+    uneven = pk.models.spheroid(15, damage_profile=np.square).with_parameters(**fixed)
+    for name, model in (("free growth", free), ("uneven shock", uneven)):
+        for subjects, repeats in ((40, 3), (640, 1)):
+            cohort = spheroid_benchmark_cohort(subjects, NOISE, FIRST_SEED)
+            work = partial(joint(model, PAPER_STEP, loops=1), cohort)
+            print(f"one pass, {name}, {subjects} spheroids: {cpu_seconds(work, repeats):.2f} s")
+    cohort = spheroid_benchmark_cohort(40, NOISE, FIRST_SEED)
+    for name, options in (("global form", {}), ("10 clusters", {"clusters": 10})):
+        work = partial(joint(free, PAPER_STEP, loops=1, form="reduced", **options), cohort)
+        print(f"one pass, {name}, 40 spheroids: {cpu_seconds(work, 1):.2f} s")
+
+
+PARTS = {part.__name__: part for part in (solver, observer, forms, accuracy, variants, saem, speed)}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--replicates", type=int, default=30)
+    parser.add_argument("--only", nargs="+", choices=PARTS, default=list(PARTS))
+    arguments = parser.parse_args()
+    for name in arguments.only:
+        print(f"\n{name}")
+        PARTS[name](arguments.replicates)
