@@ -1,0 +1,68 @@
+"""The bootstrap particle filter for a jump process (chapter 3).
+
+Each particle is a simulated outbreak. At each time the particles are weighted by the probability
+of the count, and resampled. The product of the mean weights estimates the likelihood without bias.
+"""
+
+import warnings
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import logsumexp
+
+from popkf_lite.core._checks import as_count
+from popkf_lite.core._errors import PopkfWarning
+from popkf_lite.core._types import Array, Index
+from popkf_lite.outbreak._gillespie import gillespie
+from popkf_lite.outbreak._model import JumpModel
+from popkf_lite.outbreak._reporting import log_weights
+from popkf_lite.outbreak._series import as_series
+from popkf_lite.outbreak._simulate import generator
+from popkf_lite.outbreak._system import System, Values
+
+
+def particle_log_likelihood(
+    model: JumpModel,
+    times: ArrayLike,
+    counts: ArrayLike,
+    values: Mapping[str, float],
+    *,
+    particles: int = 2000,
+    seed: int | None = 0,
+) -> float:
+    """A Monte Carlo estimate of what `outbreak.log_likelihood` approximates.
+
+    It makes no Gaussian approximation, but it is noisy: repeat it with several seeds. If no
+    particle can explain some count, it warns and returns minus infinity.
+    """
+    series, rng = as_series(model, times, counts), generator(seed)
+    system, batch = System.smallest(model), model._batch(values, as_count(particles, "particles"))
+    state, loglik = system.initial_people(batch), 0.0
+    for time, gap, count in zip(series.times, series.gaps, series.counts[..., 0], strict=True):
+        state, _, term = filter_step(system, state, batch, gap, count, rng)
+        if term == -np.inf:
+            warnings.warn(
+                f"No particle can explain the count at time {time:g}. Use more particles, or "
+                "allow for noise with tau above 0.",
+                PopkfWarning,
+                stacklevel=2,
+            )
+            return term
+        loglik += term
+    return loglik
+
+
+def filter_step(
+    system: System, state: Array, values: Values, gap: float, count: Array, rng: np.random.Generator
+) -> tuple[Array, Index, float]:
+    """Simulate, weight and resample. Returns the particles, their parents and log(mean weight)."""
+    state = gillespie(system, state * ~system.is_counter[:, None], values, np.array([gap]), rng)[0]
+    weights, size = log_weights(system, state, values, count), values.size
+    if weights.max() == -np.inf:
+        return state, np.arange(size), -np.inf
+    total = logsumexp(weights)
+    # Systematic resampling: evenly spaced points on the cumulative weights, with one random shift.
+    cumulative = np.cumsum(np.exp(weights - total))
+    parents = np.searchsorted(cumulative / cumulative[-1], (rng.random() + np.arange(size)) / size)
+    return state[:, parents], parents, float(total - np.log(size))

@@ -1,0 +1,137 @@
+"""Maximum-likelihood estimates for one outbreak, or for many at once (chapter 3)."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from popkf_lite.core._checks import as_count, check_choice, listed
+from popkf_lite.core._errors import (
+    ConvergenceWarning,
+    DataError,
+    DivergenceError,
+    IdentifiabilityWarning,
+    InputError,
+)
+from popkf_lite.core._progress import progress
+from popkf_lite.core._scoring import Maximum
+from popkf_lite.core._types import Array
+from popkf_lite.outbreak._likelihood import LINEARISATIONS
+from popkf_lite.outbreak._model import JumpModel
+from popkf_lite.outbreak._result import OutbreakFit
+from popkf_lite.outbreak._search import Search
+from popkf_lite.outbreak._series import Series, as_series
+from popkf_lite.outbreak._unknowns import Unknowns
+
+_OUTBREAKS_AT_ONCE = 125
+
+
+def fit(
+    model: JumpModel,
+    times: ArrayLike,
+    counts: ArrayLike,
+    fixed: Mapping[str, float] | None = None,
+    linearise: str = "filtered",
+    seed: int | None = 0,
+    *,
+    starts: int = 10,
+    start: Mapping[str, float] | None = None,
+) -> OutbreakFit:
+    """Estimate a model's parameters from the counts of one outbreak.
+
+    Args:
+        times, counts, linearise: As for `log_likelihood`.
+        fixed: Parameters that are known, such as `{"i0": 1 / 763}`. All others are estimated.
+        seed, starts: The search climbs from `starts` random points, which it scales to the data.
+        start: Values for the first of those points, if you have a good guess.
+    """
+    series = as_series(model, times, counts)
+    unknowns = _as_unknowns(model, series, fixed, linearise)
+    chosen = model._checked(start, "start")
+    if both := set(chosen) & set(unknowns.fixed):
+        raise InputError(f"{listed(sorted(both))} is fixed, so it cannot also have a start.")
+    search = Search(unknowns, series, linearise)
+    with np.errstate(divide="ignore"):
+        maximum, loglik = _maximised(search, starts, seed, chosen)
+    result = OutbreakFit(search, maximum, float(loglik[0]))
+    if not result.converged:
+        warnings.warn(
+            "The fit stopped before it reached a maximum. Try more starts, fix a parameter that "
+            "the counts cannot determine, or check that the model can produce such counts.",
+            ConvergenceWarning,
+            stacklevel=2,
+        )
+    if result._undetermined:
+        warnings.warn(
+            f"The counts say almost nothing about {listed(result._undetermined)}. Look at "
+            "profile_interval, and fix what you know from other sources.",
+            IdentifiabilityWarning,
+            stacklevel=2,
+        )
+    return result
+
+
+def fit_many(
+    model: JumpModel,
+    times: ArrayLike,
+    counts: ArrayLike,
+    *,
+    fixed: Mapping[str, float] | None = None,
+    linearise: str = "filtered",
+    seed: int | None = 0,
+    starts: int = 10,
+) -> pd.DataFrame:
+    """Fit separate outbreaks, one for each row of `counts`, much faster than a loop over `fit`.
+
+    Pad a shorter series with NaN. The result has a row for each outbreak, a column for each
+    parameter, and the columns `loglik` and `converged`.
+    """
+    series = as_series(model, times, counts, many=True)
+    unknowns = _as_unknowns(model, series, fixed, linearise)
+    tables = []
+    for first in progress(range(0, series.counts.shape[-1], _OUTBREAKS_AT_ONCE), "Fitting"):
+        some = Series(series.times, series.counts[..., first : first + _OUTBREAKS_AT_ONCE])
+        maximum, loglik = _maximised(Search(unknowns, some, linearise), starts, seed, {}, first)
+        table = pd.DataFrame(unknowns.values(maximum.point).arrays)[list(model.defaults)]
+        tables.append(table.assign(loglik=loglik, converged=maximum.converged))
+    fits = pd.concat(tables, ignore_index=True).rename_axis("outbreak")
+    if not fits.converged.all():
+        warnings.warn(
+            f"{(~fits.converged).sum()} of {len(fits)} fits stopped before they reached a "
+            "maximum. See the column `converged`.",
+            ConvergenceWarning,
+            stacklevel=2,
+        )
+    return fits
+
+
+def _as_unknowns(model: JumpModel, series: Series, fixed: Any, linearise: str) -> Unknowns:
+    check_choice(linearise, LINEARISATIONS, "linearise")
+    unknowns = Unknowns(model, model._checked(fixed, "fixed"))
+    if not unknowns.names:
+        raise InputError("Every parameter is fixed. Use log_likelihood to score known values.")
+    available = (~np.isnan(series.counts)).sum((0, 1))
+    if available.min() < len(unknowns.names):
+        which = f" of outbreak {available.argmin()}" * (len(available) > 1)
+        raise DataError(
+            f"The {available.min()} counts{which} after time 0 cannot determine "
+            f"{len(unknowns.names)} parameters. Fix some of {listed(unknowns.names)}."
+        )
+    return unknowns
+
+
+def _maximised(
+    search: Search, starts: int, seed: int | None, chosen: dict[str, float], first: int = 0
+) -> tuple[Maximum, Array]:
+    maximum = search.best(as_count(starts, "starts"), seed, chosen)
+    loglik = search.loglik(maximum.point) if np.isfinite(maximum.value).all() else maximum.value
+    if not np.isfinite(loglik).all():
+        which = f" for outbreak {first + np.argmin(np.isfinite(loglik))}" * (len(loglik) > 1)
+        raise DivergenceError(
+            f"The likelihood could not be computed at any start{which}. Check that the fixed "
+            "rates are in the same unit as the times, and that time 0 is near the first case."
+        )
+    return maximum, loglik
