@@ -74,8 +74,8 @@ def least_squares(model: Model, data: Cohort) -> Estimates:
         vague := np.flatnonzero(standard_deviations(covs).max(-1, initial=0) > _UNIDENTIFIED_SD)
     ).size:
         warnings.warn(
-            f"On their own, the data of the subjects {listed(study.schedule.subjects[i] for i in vague)} "
-            "do not identify the parameters, so their intervals are of no use. Try pk.fit.",
+            f"The data of the subjects {listed(study.schedule.subjects[i] for i in vague)} do not "
+            "identify their parameters, so their intervals are of no use. Try pk.fit.",
             IdentifiabilityWarning,
             stacklevel=2,
         )

@@ -16,7 +16,7 @@ from popkf_lite.core._cohort import Cohort
 from popkf_lite.core._dynamics import Dynamics, call
 from popkf_lite.core._errors import DataError, InputError, ModelError
 from popkf_lite.core._model import Model
-from popkf_lite.core._namespace import Namespace
+from popkf_lite.core._namespace import Namespace, column_named
 from popkf_lite.core._noise import as_noise, log_stretch, to_error_scale
 from popkf_lite.core._prior import Prior
 from popkf_lite.core._schedule import interpolated, schedule_of
@@ -52,6 +52,7 @@ class Study:
         self.count, self.visits = schedule.times.shape
         self.everyone = np.arange(self.count)
         self._readable = dict.fromkeys([*self.prior.names, *schedule.covariates])
+        self._columns = [name for name in schedule.covariates if name not in self.prior.names]
         self._drifts = any(table.shape[1] > 1 for table in schedule.covariates.values())
         measured, self.log_stretch = self._on_error_scale()
         self.schedule = replace(schedule, values=measured)
@@ -95,7 +96,7 @@ class Study:
             return self.prior.transforms[column].to_natural(value)
 
         what = "parameter or covariate (a column of the data, or a name in values)"
-        return Namespace(what, self._readable, find)
+        return Namespace(what, self._readable, find, self._columns)
 
     def covariate(self, name: str, subjects: Index, visit: int) -> np.ndarray:
         table = self.schedule.covariates[name]
@@ -111,6 +112,7 @@ class Study:
         return [(self.prior.names.index(f"{name}:{c}"), c) for c in effects]
 
     def _effect(self, covariate: str, subjects: Index, visit: int) -> Array:
+        covariate = column_named(covariate, self.schedule.covariates)
         check_known([covariate], self.schedule.covariates, "covariate", DataError)
         values = self.covariate(covariate, subjects, visit)
         if values.dtype == object:

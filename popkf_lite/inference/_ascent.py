@@ -15,13 +15,16 @@ from popkf_lite.core._progress import progress
 from popkf_lite.core._scoring import trusted_step
 from popkf_lite.core._types import Array
 from popkf_lite.inference._marginal import Evaluation, Marginal
+from popkf_lite.inference._quadrature import GRID_NODES
 
 _ARRIVED = 2e-4  # expected gain of log-likelihood: the top is within 0.02 standard errors
 _CLOSE_ENOUGH = 0.1
 _ROUGHNESS = 0.3
 _SMALLEST_RADIUS = 2e-3
 _NEAR = 5.0
-_DISTORTED = 0.02
+# The distortion at which nodes are bent. That costs far more with the scattered points of many
+# dimensions than with a grid, whose nodes share their corrections.
+_DISTORTED_GRID, _DISTORTED_SCATTER = 0.02, 0.3
 
 
 class Summit(NamedTuple):
@@ -39,13 +42,14 @@ def climb(marginal: Marginal, here: Evaluation, max_iterations: int) -> Summit:
     unknowns, radius = marginal.unknowns, 1.0
     value, gradient, information = penalised(marginal, here)
     secants: deque[tuple[Array, Array]] = deque(maxlen=6)
+    limit = _DISTORTED_GRID if len(unknowns.random) in GRID_NODES else _DISTORTED_SCATTER
     trouble: str | None = f"it used up max_iterations={max_iterations}"
     for _ in progress(range(max_iterations), "Fitting"):
         free = (here.vector > unknowns.lower) | (gradient > 0)
         curvature = _corrected(information, secants)
         steps, gains = trusted_step(gradient[None], curvature[None], np.array([radius]), free[None])
         can_bend = not marginal.bent and len(unknowns.random) > 1
-        if can_bend and here.distortion > _DISTORTED and (gains[0] < _NEAR or radius < 0.1):
+        if can_bend and here.distortion > limit and (gains[0] < _NEAR or radius < 0.1):
             marginal.bent, radius = True, 1.0
             here = marginal.at(here.vector, here)
             value, gradient, information = penalised(marginal, here)

@@ -15,7 +15,7 @@ from popkf_lite.core._linalg import inverse
 from popkf_lite.core._scoring import Score, trusted_step
 from popkf_lite.core._types import Array, Index
 
-_NODES_ON_EACH_AXIS = {1: 9, 2: 6, 3: 4, 4: 3}
+GRID_NODES = {1: 9, 2: 6, 3: 4, 4: 3}  # on each axis, by the number of dimensions
 _CORRECTIONS = 2
 _LONGEST_CORRECTION = 10.0
 
@@ -25,8 +25,8 @@ def normal_rule(size: int) -> tuple[Array, Array]:
     """Gauss–Hermite nodes while they are few, and mirrored Sobol points in more dimensions."""
     if size == 0:
         return np.zeros((1, 0)), np.ones(1)
-    if size in _NODES_ON_EACH_AXIS:
-        nodes, weights = roots_hermitenorm(_NODES_ON_EACH_AXIS[size])
+    if size in GRID_NODES:
+        nodes, weights = roots_hermitenorm(GRID_NODES[size])
         grid = np.array(list(product(range(len(nodes)), repeat=size)))
         return nodes[grid], (weights / weights.sum())[grid].prod(-1)
 

@@ -116,6 +116,12 @@ def test_a_sample_at_the_time_of_a_dose(after_sample, expected):
     assert pk.simulate(pk.models.oral_dose(0), [1], doses=doses)["conc"].item() == expected
 
 
+@pytest.mark.parametrize("closed_form", [True, False])
+def test_a_covariate_is_found_in_any_letter_case(closed_form):
+    conc = solved(pk.models.oral_dose(closed_form=closed_form), [2.0], DOSE=4, wt=80)
+    np.testing.assert_allclose(conc, bateman(2.0, 320, 1, 0.1, 20), rtol=1e-5)
+
+
 def test_events_and_fields():
     model = pk.Model(
         states={"field": pk.State(size=3), "clock": pk.State()},
