@@ -1,0 +1,43 @@
+import ast
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+LAYERS = [
+    {"core"},
+    {"filters", "outbreak"},
+    {"inference", "baselines", "models", "datasets"},
+    {"replicate", "plots"},
+]
+LEVEL = {package: level for level, packages in enumerate(LAYERS) for package in packages}
+
+
+def imported_packages(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, (ast.Import, ast.ImportFrom)):
+            prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+            names = [(prefix + alias.name).split(".") for alias in node.names]
+            yield from (name[1] if name[1:] else "" for name in names if name[0] == "popkf_lite")
+
+
+@pytest.mark.parametrize("package", LEVEL)
+def test_imports_run_one_way(package):
+    allowed = {other for other in LEVEL if LEVEL[other] <= LEVEL[package]}
+    for path in (ROOT / "popkf_lite" / package).rglob("*.py"):
+        assert set(imported_packages(path)) <= allowed, path
+
+
+def test_importing_the_library_is_light():
+    code = "import sys, popkf_lite; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True).split()
+    assert not {"matplotlib", "sklearn", "ipywidgets", "pooch"} & set(loaded)
+
+
+def test_the_readme_example_runs(capsys):
+    example = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.S)[1]
+    exec(example, {})
+    assert re.search(r"ka +1\.5\d", capsys.readouterr().out)
