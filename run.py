@@ -75,6 +75,13 @@ def book(serve: bool, port: int) -> None:
         server.serve_forever()
 
 
+def lab(no_browser: bool) -> None:
+    options = [f"--FileContentsManager.preferred_dir={ROOT / 'notebooks'}"]
+    if hasattr(os, "geteuid") and os.geteuid() == 0:  # as in many containers
+        options.append("--allow-root")
+    run(PYTHON, "-m", "jupyterlab", *options, *["--no-browser"] * no_browser)
+
+
 def check(name: str) -> bool:
     started = time.monotonic()
     result = subprocess.run(
@@ -125,7 +132,8 @@ def main() -> None:
         "--port", type=int, default=8000, help="a free one is taken if it is busy"
     )
     commands.add_parser("test", help="run ruff, mypy, pytest, nbval and the strict build")
-    commands.add_parser("lab", help="open the notebooks in JupyterLab")
+    opening = commands.add_parser("lab", help="open the notebooks in JupyterLab")
+    opening.add_argument("--no-browser", action="store_true", help="only print the address")
     generating = commands.add_parser("notebooks", help="regenerate notebooks/ from book/")
     generating.add_argument("pages", nargs="*", help="default: those whose text has changed")
     commands.add_parser("pin", help="rewrite requirements.txt from pyproject.toml")
@@ -139,7 +147,7 @@ def main() -> None:
     elif options.command == "test":
         test()
     elif options.command == "lab":
-        run(PYTHON, "-m", "jupyterlab", "--preferred-dir", "notebooks")
+        lab(options.no_browser)
     elif options.command == "notebooks":
         run(PYTHON, "-m", "tools.notebooks", *(str(Path(p).resolve()) for p in options.pages))
     else:
