@@ -112,7 +112,7 @@ def _visits_only(
         table.notes.append(f"skipped subjects with no samples: {listed(lost, most=5)}")
     keep = visit | other
     if covariates:
-        ordered = frame.sort_values(_KEYS, kind="stable")
+        ordered = frame.iloc[np.lexsort((frame["time"], pd.factorize(frame["subject"])[0]))]
         who = pd.factorize(ordered["subject"])[0]
         known = ordered[covariates].groupby(who).ffill().groupby(who).bfill()
         before, after = (known.groupby(who).shift(step) for step in (1, -1))

@@ -3,7 +3,7 @@
 import datetime
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from itertools import islice
+from itertools import chain, islice
 from numbers import Real
 from typing import Any
 
@@ -30,15 +30,15 @@ def grid_of(rows: Iterable[Sequence[Any]], source: str) -> Grid:
     """Collect rows a few at a time, so that equal cells share their memory."""
     stream, blocks, lengths, width = iter(rows), [], [], 1
     while chunk := list(islice(stream, _CHUNK)):
-        sizes = [len(row) for row in chunk]
+        sizes = list(map(len, chunk))
         lengths += sizes
         width = max(width, *sizes)
         check_shape(len(lengths), width, source)
-        flat = np.array([cell for row in chunk for cell in row], dtype=object)
+        flat = np.fromiter(chain.from_iterable(chunk), object, sum(sizes))
         block = np.full((len(chunk), width), "", dtype=object)
         block[np.arange(width) < np.array(sizes)[:, None]] = tidy_cells(flat)
         blocks.append(block)
-    cells = np.full((len(lengths), width), "", dtype=object)
+    cells = np.full((len(lengths), width), "", dtype=object, order="F")
     for start, block in zip(range(0, len(lengths), _CHUNK), blocks, strict=True):
         cells[start : start + _CHUNK, : block.shape[1]] = block
     return Grid(cells, np.array(lengths, dtype=np.intp))

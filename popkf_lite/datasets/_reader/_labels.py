@@ -1,6 +1,7 @@
 """Columns that may hold words: identifiers, yes-or-no flags and covariates."""
 
 import re
+import unicodedata
 from typing import Any
 
 import numpy as np
@@ -20,8 +21,8 @@ _TRUTH = {"true": 1, "yes": 1, "y": 1, "t": 1, "false": 0, "no": 0, "n": 0, "f":
 
 def texts(table: Table, name: str) -> np.ndarray:
     """The cells as text, with "" for every spelling of a gap."""
-    codes, values = distinct(table.columns[name])
-    text = [as_text(value) for value in values]
+    codes, values = table.distinct(name)
+    text = [unicodedata.normalize("NFC", as_text(value)) for value in values]
     gaps = {as_text(word).casefold() for word in table.missing or ()} | MISSING - {"none"}
     # Among other initials, NA is a name: Nouvelle-Aquitaine, or Namibia.
     if len(text) > 2 and all(re.fullmatch("[A-Z]{2,4}", word) for word in text):
@@ -39,6 +40,8 @@ def as_identifiers(text: np.ndarray) -> np.ndarray:
 
 
 def note_lookalikes(table: Table, subjects: np.ndarray) -> None:
+    if subjects.dtype != object:
+        return
     names = pd.Series(pd.unique(subjects), dtype=object).astype(str)
     alike = names[names.str.casefold().str.replace(" ", "").str.lstrip("0").duplicated(keep=False)]
     if len(alike):
@@ -49,9 +52,10 @@ def flags(table: Table, name: str | None) -> Mask:
     """A column of 0 and 1, or of no and yes. A gap means no."""
     if name is None:
         return np.zeros(len(table.rows), dtype=bool)
-    codes, values = distinct(table.columns[name])
+    codes, values = table.distinct(name)
     digits = [_TRUTH.get(as_text(value).casefold(), value) for value in values]
-    table.columns[name] = np.array(digits, dtype=object)[codes]
+    if digits != values:
+        table.columns[name] = np.array(digits, dtype=object)[codes]
     numbers = exact_numbers(table, name, default=0)
     table.refuse(
         ~np.isin(numbers, (0, 1)),
@@ -67,7 +71,7 @@ def covariate(table: Table, name: str) -> Any:
     words = numbers.unreadable | numbers.below
     if table.columns[name].dtype != object:
         return table.columns[name].astype(float) if words.any() else numbers.values
-    codes, values = distinct(table.columns[name])
+    codes, values = table.distinct(name)
     if not words.any() and not any(type(v) is str and _PADDED.fullmatch(v) for v in values):
         return numbers.values
     truth = [{"true": 1, "false": 0, "": np.nan}.get(as_text(v).casefold()) for v in values]

@@ -97,13 +97,13 @@ def _from_grid(grid: Grid, source: str, roles: Roles) -> Table:
     header, width = cells[rows[top]], int(grid.lengths[rows[top]])
     above, rows = rows[:top], rows[top + 1 :]
     notes = list(grid.notes)
-    remarks = _remarks(cells[rows], used[rows], header)
+    remarks = _remarks(cells, rows, used[rows], header)
     if top or remarks.any():
         skipped = rows_in_words(np.concatenate([above, rows[remarks]]) + 1)
         notes.append(f"skipped titles, units or remarks: {skipped}")
     rows = rows[~remarks]
     if grid.separator and rows.size:
-        header = _aligned(header, width, grid, rows, source)
+        header = _aligned(header, width, grid, rows, used[rows], source)
     columns = {}
     for j, name in enumerate(_names([_unguarded(cell) for cell in header])):
         if header[j] != "" or used[rows, j].any():
@@ -126,11 +126,11 @@ def _unguarded(cell: Any) -> Any:
     return cell[1:] if isinstance(cell, str) and _GUARDED.match(cell) else cell
 
 
-def _remarks(body: np.ndarray, used: Mask, header: np.ndarray) -> Mask:
+def _remarks(cells: np.ndarray, rows: Index, used: Mask, header: np.ndarray) -> Mask:
     """Rows below the header that are not data: comments, units, the header again, footnotes."""
-    if not len(body):
+    if not rows.size:
         return np.zeros(0, dtype=bool)
-    codes, firsts = distinct(body[:, 0])
+    codes, firsts = distinct(cells[rows, 0])
     text = [as_text(cell) for cell in firsts]
     # "#3" is a row commented out among plain numbers, but a name among other names.
     plain = [cell for cell in text if cell and not cell.startswith("#")]
@@ -139,23 +139,26 @@ def _remarks(body: np.ndarray, used: Mask, header: np.ndarray) -> Mask:
     remarks = np.array([bool(comment.match(cell)) for cell in text])[codes]
     alone = used.sum(axis=1) == 1
     remarks |= alone & np.array([cell.startswith("#") for cell in text])[codes]
-    again = np.flatnonzero(body[:, 0] == header[0])
-    remarks[again] |= (body[again] == header).all(axis=1)
+    again = np.flatnonzero(np.array([cell == header[0] for cell in firsts])[codes])
+    remarks[again] |= (cells[rows[again]] == header).all(axis=1)
 
     def wordy(row: int) -> bool:
-        return not any(_NUMERAL.match(as_text(cell)) for cell in body[row])
+        return not any(_NUMERAL.match(as_text(cell)) for cell in cells[rows[row]])
 
-    remarks[0] |= wordy(0) and any(is_unit(cell) for cell in body[0, 1:])
-    for row in range(len(body) - 1, 0, -1):
+    below = cells[rows[0]]
+    remarks[0] |= wordy(0) and (any(map(is_unit, below[1:])) or set(below) <= {"", "-"})
+    for row in range(len(rows) - 1, 0, -1):
         if not remarks[row] and not (alone[row] and wordy(row)):
             break
         remarks[row] = True
     return remarks
 
 
-def _aligned(header: np.ndarray, width: int, grid: Grid, rows: Index, source: str) -> np.ndarray:
+def _aligned(
+    header: np.ndarray, width: int, grid: Grid, rows: Index, used: Mask, source: str
+) -> np.ndarray:
     """The header, once it is certain that every cell stands under its own name."""
-    lengths, used = grid.lengths[rows], grid.cells[rows] != ""
+    lengths = grid.lengths[rows]
     named = int(np.flatnonzero(header != "")[-1]) + 1
     # R's write.table gives its column of row names no cell in the header.
     if (

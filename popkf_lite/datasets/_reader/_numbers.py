@@ -8,7 +8,7 @@ import numpy as np
 
 from popkf_lite.core._types import Array, Mask
 from popkf_lite.datasets._reader._grid import as_text
-from popkf_lite.datasets._reader._table import Table, distinct
+from popkf_lite.datasets._reader._table import Table
 
 MISSING = frozenset(
     {"", ".", "-", "--", "–", "—", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat", "null"}
@@ -25,7 +25,11 @@ _GROUPED = {
     for mark, other in (".,", ",.")
 }
 _TWO_READINGS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
-_LONGEST = 60
+_BULK = {mark: re.compile(f"[0-9eE+ {mark}-]*") for mark in ".,"}
+_SURELY_DECIMAL = re.compile(r"[.,](\d{1,2}\b|\d{4})")
+_THREE_DECIMALS = re.compile(r"[.,]\d{3}\b")
+_ASCII = str.maketrans("−０１２３４５６７８９．＜", "-0123456789.<")
+_LONGEST, _BLOCK = 60, 1000
 
 
 @dataclass(frozen=True)
@@ -42,7 +46,7 @@ def read_numbers(table: Table, name: str) -> Numbers:
         values = cells.astype(float)
         below, unreadable = np.zeros(len(cells), dtype=bool), np.zeros(len(cells), dtype=bool)
     else:
-        codes, entries = distinct(cells)
+        codes, entries = table.distinct(name)
         values, below, unreadable = _read_distinct(table, name, entries, MISSING | declared)
         values, below, unreadable = values[codes], below[codes], unreadable[codes]
     codes_for_missing = [float(word) for word in declared if _PLAIN["."].fullmatch(word)]
@@ -69,32 +73,30 @@ NOT_A_NUMBER = (
 def _read_distinct(
     table: Table, name: str, entries: list[Any], missing: frozenset[str]
 ) -> tuple[Array, Mask, Mask]:
-    values, below, unreadable = [], set(), []
-    decimal_marks, grouping_marks, doubtful = set(), set(), []
+    values = np.full(len(entries), np.nan)
+    below, unreadable = np.zeros((2, len(entries)), dtype=bool)
     marks = table.decimal or ".,"
-    for position, cell in enumerate(entries):
-        value = np.nan
+    decimal_marks, one_by_one = _read_in_bulk(entries, marks, values)
+    grouping_marks, doubtful = set(), []
+    for position in one_by_one:
+        cell = entries[position]
         if not isinstance(cell, str):
-            value = float(cell)
-        elif (text := cell.casefold()) in missing:
+            values[position] = cell
+        elif (text := cell.casefold().translate(_ASCII)) in missing or cell.casefold() in missing:
             pass
-        elif not text[-1].isdigit() and _BELOW.fullmatch(text):
-            below.add(position)
+        elif _BELOW.fullmatch(text):
+            below[position] = True
         else:
-            if not text[0].isdigit():
-                if less := _LESS.match(text):
-                    below.add(position)
-                    text = text[less.end() :]
-                text = text.replace("−", "-")
+            if less := _LESS.match(text):
+                below[position], text = True, text[less.end() :]
             if len(marks) > 1 and _TWO_READINGS.fullmatch(text):
                 doubtful.append((position, text))
             elif reading := _reading(text, marks):
-                value, mark, grouped_by = reading
-                decimal_marks.add(mark)
-                grouping_marks.add(grouped_by)
+                values[position] = reading[0]
+                decimal_marks.add(reading[1])
+                grouping_marks.add(reading[2])
             else:
-                unreadable.append(position)
-        values.append(value)
+                unreadable[position] = True
     settled: dict[str, bool | None] = {}
     for position, text in doubtful:
         mark = text[-4]
@@ -108,8 +110,33 @@ def _read_distinct(
                 "Name the decimal mark, with decimal='.' or decimal=','.",
             )
         values[position] = float(text.replace(mark, "." if settled[mark] else ""))
-    positions = np.arange(len(entries))
-    return np.array(values, float), np.isin(positions, list(below)), np.isin(positions, unreadable)
+    return values, below, unreadable
+
+
+def _read_in_bulk(entries: list[Any], marks: str, values: Array) -> tuple[set[str], list[int]]:
+    """Fill in whole blocks of plain numbers. Returns their decimal marks, and the cells left."""
+    shown, left = set(), []
+    for start in range(0, len(entries), _BLOCK):
+        block = entries[start : start + _BLOCK]
+        try:
+            text = " ".join(block)
+            mark = "," if "," in text else "."
+            if mark not in marks or not _BULK[mark].fullmatch(text):
+                raise ValueError
+            pointed = [cell.replace(",", ".") for cell in block] if mark == "," else block
+            numbers = np.fromiter(map(float, pointed), float)
+            if mark in text and not _SURELY_DECIMAL.search(text):
+                raise ValueError
+        except (TypeError, ValueError):
+            left += range(start, start + len(block))
+            continue
+        values[start : start + len(block)] = numbers
+        if mark in text:
+            shown.add(mark)
+            # One cell like 1.234 stands for all, in case another block has the other mark.
+            if doubt := _THREE_DECIMALS.search(text):
+                left.append(start + text.count(" ", 0, doubt.start()))
+    return shown, left
 
 
 def _reading(text: str, marks: str) -> tuple[float, str, str] | None:

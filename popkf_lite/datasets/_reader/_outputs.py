@@ -15,7 +15,7 @@ from popkf_lite.datasets._reader._grid import as_text
 from popkf_lite.datasets._reader._labels import as_identifiers, texts
 from popkf_lite.datasets._reader._names import VALUE, identifiers, matches, spelt
 from popkf_lite.datasets._reader._numbers import read_numbers
-from popkf_lite.datasets._reader._table import Table
+from popkf_lite.datasets._reader._table import Table, distinct
 
 _LABEL = ("dvid", "ytype", "obsid", "observationid", "observable", "analyte", "biomarker")
 _LABEL_IF_TEXT = ("output", "variable", "endpoint")
@@ -83,8 +83,9 @@ def split_outputs(
     direct = len(wanted) == len(columns) and all(matches(c, columns) for c in wanted.values())
     text = texts(table, label) if label else np.full(len(sample), "", dtype=object)
     given = sample & (text != "")
-    text[given] = as_identifiers(text[given]).astype(str)
-    kinds = sorted(pd.unique(text[given]))
+    codes, spellings = distinct(text[given])
+    uniform = as_identifiers(np.array(spellings, dtype=object)).astype(str).astype(object)
+    text[given], kinds = uniform[codes], sorted(set(uniform))
     if label is None or (len(kinds) < 2 and (direct or not wanted)):
         names = wanted or identifiers(columns, ("subject", "time"))
         return {name: Output(c, sample) for name, c in zip(names, columns, strict=True)}

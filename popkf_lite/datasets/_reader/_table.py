@@ -26,6 +26,14 @@ class Table:
     missing: Collection[Any] | None = None
     notes: list[str] = field(default_factory=list)
     taken: set[str] = field(default_factory=set)
+    _coded: dict[str, tuple[np.ndarray, Index, list[Any]]] = field(default_factory=dict)
+
+    def distinct(self, name: str) -> tuple[Index, list[Any]]:
+        """`distinct` of a column, which several steps need and which is slow for a long one."""
+        cells = self.columns[name]
+        if name not in self._coded or self._coded[name][0] is not cells:
+            self._coded[name] = (cells, *distinct(cells))
+        return self._coded[name][1:]
 
     @property
     def free(self) -> list[str]:

@@ -60,7 +60,7 @@ def drop_summaries(table: Table, columns: list[str]) -> None:
     """Leave out the rows of means and totals that end many a spreadsheet."""
     for name in columns:
         cells = table.columns[name]
-        if cells.dtype == object and (found := summaries(pd.unique(cells).tolist())):
+        if cells.dtype == object and (found := summaries(table.distinct(name)[1])):
             table.keep(~pd.Series(cells, dtype=object).isin(found).to_numpy(), "statistics")
 
 

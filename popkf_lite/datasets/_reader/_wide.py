@@ -13,12 +13,12 @@ from popkf_lite.datasets._reader._table import Table, filled
 from popkf_lite.datasets._reader._times import is_time
 
 _AVERAGES = {"mean", "average", "avg", "median", "total", "sum"}
-_SPREADS = {"sd", "std", "stdev", "stddev", "se", "sem", "cv", "n", "min", "max"}
+_STATISTICS = _AVERAGES | {"sd", "std", "stdev", "stddev", "se", "sem", "cv", "n", "min", "max"}
 
 
 def summaries(names: list[Any]) -> list[Any]:
     """Those of `names` that stand for statistics. Without a mean, SD may be someone's initials."""
-    found = [n for n in names if isinstance(n, str) and n.casefold() in _AVERAGES | _SPREADS]
+    found = [n for n in names if isinstance(n, str) and n.casefold() in _STATISTICS]
     return found if any(name.casefold() in _AVERAGES for name in found) else []
 
 

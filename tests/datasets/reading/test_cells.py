@@ -97,6 +97,17 @@ def test_identifiers(read, names, subjects):
     assert pk.read_data({"id": names, "time": 0, "y": 1}).subjects == subjects
 
 
+def test_one_name_typed_on_two_keyboards_is_one_subject(read):
+    assert read("id,time,y\nZo\u00e9,0,1\nZoe\u0301,1,2\n").subjects == ["Zoé"]
+
+
+def test_a_long_column_is_judged_as_a_whole(read):
+    cells = [f"{n / 8}" for n in range(2500)]
+    assert read(series(*cells)).to_frame()["y"].tolist() == [n / 8 for n in range(2500)]
+    with pytest.raises(pk.PopkfError, match="decimal="):
+        read(series(*cells, "0,5"))
+
+
 def test_covariates_get_names_that_a_model_can_write(read):
     text = "id,time,y,Body weight (g),Dose (mg),Dose (mg/kg),cage,sex\n1,0,1,20,2,100,07,F\n"
     assert read(text).to_frame().iloc[0, 3:].to_dict() == {

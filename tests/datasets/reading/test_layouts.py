@@ -14,6 +14,7 @@ MICE = [["M1", 0, 1], ["M1", 3.5, 2], ["M2", 0, 3]]
     [
         ("mouse,0,3.5\nM1,1,2\nM2,3,\n", {}),
         ("mouse,Day 0,Day 3.5\nM1,1,2\nM2,3\nMean,2,2\n", {}),
+        ("mouse\tDay 0\tDay 3.5\nM1\t1\t2\nM2\t3\t\n", {}),
         (",0 h,3.5 h\nM1,1,2\nM2,3,\n", {}),
         ("ID,size_0,size_3.5\nM1,1,2\nM2,3,\n", {}),
         ("ID,X0,X3.5\nM1,1,2\nM2,3,\n", {"wide": "times"}),
