@@ -71,7 +71,9 @@ def france_map(
     ax.set_axis_off()
     figure = ax.figure.figure
     if label is not None:
-        figure.colorbar(scale, ax=ax, label=label, shrink=0.75)
+        beyond = int(numbers.min() < ends[0]) + 2 * int(numbers.max() > ends[1])
+        extend = ("neither", "min", "max", "both")[beyond]
+        figure.colorbar(scale, ax=ax, label=label, shrink=0.75, extend=extend)
     return figure
 
 
