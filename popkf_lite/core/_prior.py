@@ -6,6 +6,8 @@ from popkf_lite.core._model import Model, all_parameters, correlation_matrix
 from popkf_lite.core._transforms import TRANSFORMS
 from popkf_lite.core._types import Array
 
+SURPRISING_SDS = 4.0
+
 
 class Prior:
     """θ_i = μ + η_i, with μ ~ N(mean, diag(sd²)) and η_i ~ N(0, between_cov)."""
@@ -23,6 +25,11 @@ class Prior:
         self.bounded = np.array([p.transform != "identity" for p in parameters.values()])
         # What counts as a large change: 1 on a log or logit scale, and otherwise the stated doubt.
         self.unit = np.where(self.bounded, 1.0, np.maximum(self.sd, self.between_sd))
+
+    def far_from_guess(self, theta: Array, sd: Array) -> list[str]:
+        """The parameters that lie more than `SURPRISING_SDS` times their `sd` from the guess."""
+        far = (np.abs(theta - self.mean) > SURPRISING_SDS * sd) & (sd > 0)
+        return [self.names[j] for j in np.flatnonzero(far)]
 
     def to_gaussian(self, natural: Array) -> Array:
         return np.stack([t.to_gaussian(natural[..., j]) for j, t in enumerate(self.transforms)], -1)

@@ -1,6 +1,5 @@
 """The population filter of Collin, Prague and Moireau (2022, section 3.2): options and loops."""
 
-import warnings
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
@@ -9,7 +8,7 @@ import numpy as np
 
 from popkf_lite.core._checks import as_count, as_number, check_choice, check_known, listed
 from popkf_lite.core._cohort import Cohort
-from popkf_lite.core._errors import ConvergenceWarning, InputError
+from popkf_lite.core._errors import InputError
 from popkf_lite.core._linalg import standard_deviations
 from popkf_lite.core._model import Model
 from popkf_lite.core._study import Study
@@ -20,6 +19,7 @@ from popkf_lite.filters._belief import Belief
 from popkf_lite.filters._clusters import BASES, no_reduction, reduction_of
 from popkf_lite.filters._dense import DenseBelief
 from popkf_lite.filters._filter_result import FilterResult
+from popkf_lite.filters._health import is_healthy
 from popkf_lite.filters._linear_cost import LinearCostBelief
 from popkf_lite.filters._observer import Observer
 from popkf_lite.filters._population_prior import PopulationPrior, population_prior
@@ -30,7 +30,6 @@ from popkf_lite.filters._sweep import Sweep, sweep
 _DENSE_LIMIT = 3000
 _REDUCED_LIMIT = 20_000_000
 _REDUCED_RADIUS = 0.1
-_LOST_TRACK = 5.0
 _VAGUE_SD = 1.5
 _CAUTION = 0.3
 
@@ -73,8 +72,8 @@ def population_filter(
             in each cluster, or "pca" for the mean and the leading principal components.
         seed: For k-means.
         loops: Passes through the data. Each further pass takes the last population estimate as its
-            guess, with a narrower prior. Three is a good choice when the guesses are poor. The
-            default is 1, or 3 for `clusters` with a log or logit `prior_sd` above 1.5.
+            guess, with a narrower prior. From poor guesses take three: two can end wrong and sure.
+            The default is 1, or 3 for `clusters` with a log or logit `prior_sd` above 1.5.
         caution: Far from the truth, the error of linearising is common to all subjects and does
             not average out. A cautious pass adds `caution` × subjects × the variance of each
             forecast to the noise, so it finds the population roughly and learns little about
@@ -122,7 +121,7 @@ def population_filter(
         coupled=coupled,
         fading=fading,
     )
-    return FilterResult(sweeps, noise, _kept_track(sweeps[-1]))
+    return FilterResult(sweeps, noise, is_healthy(sweeps[-1]))
 
 
 def linear_cost_start(
@@ -236,20 +235,3 @@ def _check_dense_size(system: Augmented) -> None:
             f"The dense filter would track {size:,} numbers and all their covariances; its limit "
             f"is {_DENSE_LIMIT:,}. Use form='linear'."
         )
-
-
-def _kept_track(run: Sweep) -> bool:
-    """Whether the later half of the measurements were forecast about as well as claimed."""
-    schedule = run.system.study.schedule
-    seen = ~np.isnan(schedule.values) & ~schedule.censored
-    late = seen & (2 * seen.cumsum(1) > seen.sum(1, keepdims=True))
-    errors = np.abs(schedule.values - run.predicted)[late] / np.sqrt(run.predicted_var[late])
-    if not errors.size or np.median(errors) <= _LOST_TRACK:
-        return True
-    warnings.warn(
-        f"The filter has lost track: its later forecasts typically miss by {np.median(errors):.0f} "
-        "of their own sds. Try more loops, better guesses, a larger noise_sd, or pk.fit.",
-        ConvergenceWarning,
-        stacklevel=3,
-    )
-    return False

@@ -15,6 +15,7 @@ from popkf_lite.core._errors import (
     PopkfWarning,
 )
 from popkf_lite.core._model import Model
+from popkf_lite.core._prior import SURPRISING_SDS
 from popkf_lite.core._study import Study
 from popkf_lite.core._trial_run import check_estimable
 from popkf_lite.inference._ascent import climb, penalised
@@ -25,7 +26,6 @@ from popkf_lite.inference._unknowns import Unknowns
 
 # With less information than this, the data alone leave a log parameter uncertain by a factor of 20.
 _NO_INFORMATION = 0.1
-_SURPRISING_SDS = 4.0
 
 
 def fit(
@@ -98,11 +98,9 @@ def _warn_about_parameters(marginal: Marginal, top: Evaluation) -> None:
             IdentifiabilityWarning,
             stacklevel=3,
         )
-    moved = np.abs(unknowns.unpack(top.vector).mean - prior.mean)[unknowns.estimated]
-    far = moved > _SURPRISING_SDS * prior.sd[unknowns.estimated]
-    if far.any():
+    if far := prior.far_from_guess(unknowns.unpack(top.vector).mean, prior.sd):
         warnings.warn(
-            f"The estimate of {listed(names[far])} lies more than {_SURPRISING_SDS:g} prior sds "
+            f"The estimate of {listed(far)} lies more than {SURPRISING_SDS:g} prior sds "
             "from its guess, which is holding it back. Improve the guess or raise prior_sd.",
             PopkfWarning,
             stacklevel=3,

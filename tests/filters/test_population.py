@@ -216,6 +216,16 @@ def test_a_filter_that_loses_track_says_so(line_model):
         assert not pk.population_filter(line_model(), cohort, 0.001).converged
 
 
+def test_a_runaway_behind_an_observer_is_reported():
+    model, observer = (
+        pk.replicate.spheroid_benchmark_model(),
+        pk.replicate.spheroid_benchmark_observer(),
+    )
+    cohort = pk.replicate.spheroid_benchmark_cohort(20, seed=1014)
+    with pytest.warns(pk.ConvergenceWarning, match="'k' lies further from its guess"):
+        assert not pk.population_filter(model, cohort, 0.08, observer=observer).converged
+
+
 def test_a_breakdown_names_the_subject(line_model):
     model = line_model(observe=lambda t, x, p: {"y": np.where(p.start < 5, x.level, np.nan)})
     frame = pd.DataFrame({"subject": [*"aabb"], "time": [0, 1, 0, 1], "y": [2, 2, 9, 9]})
