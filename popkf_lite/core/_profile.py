@@ -38,6 +38,7 @@ def profile_ends(
     limit: Array,
     *,
     level: float = 0.95,
+    longest_step: float = np.inf,
     tolerance: float = 1e-3,
     max_iterations: int = 30,
 ) -> Ends:
@@ -47,6 +48,7 @@ def profile_ends(
         fall: `fall(positions, which)` is the maximum minus the profile, for the searches numbered
             `which`. It is inf or NaN where the likelihood cannot be computed.
         sd: A rough standard error, which sets the first step.
+        longest_step: Limits each move outwards, so that a flat stretch cannot cause a wild leap.
         tolerance: On the root of twice the fall, so in standard errors.
     """
     target = ndtri((1 + as_level(level)) / 2)
@@ -78,6 +80,7 @@ def profile_ends(
             share = (target - inside_root) / (outside_root - inside_root)
             share = np.where(np.isfinite(outside_root), np.clip(share, 0.05, 0.95), 0.5)
             between = inside + share * (outside - inside)
+        stretched = np.minimum(stretched, inside + longest_step)
         following = np.where(np.isfinite(outside), between, np.minimum(stretched, reach))
         distance = np.where(converged, distance, following)
     return Ends(np.where(at_limit, limit, estimate + direction * distance), at_limit, converged)

@@ -15,6 +15,7 @@ from popkf_lite.core._errors import (
     DivergenceError,
     IdentifiabilityWarning,
     InputError,
+    PopkfWarning,
 )
 from popkf_lite.core._progress import progress
 from popkf_lite.core._scoring import Maximum
@@ -27,6 +28,7 @@ from popkf_lite.outbreak._series import Series, as_series
 from popkf_lite.outbreak._unknowns import Unknowns
 
 _OUTBREAKS_AT_ONCE = 125
+_MANY_ZEROS = 10
 
 
 def fit(
@@ -45,6 +47,7 @@ def fit(
     Args:
         times, counts, linearise: As for `log_likelihood`.
         fixed: Parameters that are known, such as `{"i0": 1 / 763}`. All others are estimated.
+            An estimated fraction of the initial state is kept to at least one person.
         seed, starts: The search climbs from `starts` random points, which it scales to the data.
         start: Values for the first of those points, if you have a good guess.
     """
@@ -53,6 +56,7 @@ def fit(
     chosen = model._checked(start, "start")
     if both := set(chosen) & set(unknowns.fixed):
         raise InputError(f"{listed(sorted(both))} is fixed, so it cannot also have a start.")
+    _warn_of_final_zeros(series)
     search = Search(unknowns, series, linearise)
     with np.errstate(divide="ignore"):
         maximum, loglik = _maximised(search, starts, seed, chosen)
@@ -121,6 +125,18 @@ def _as_unknowns(model: JumpModel, series: Series, fixed: Any, linearise: str) -
             f"{len(unknowns.names)} parameters. Fix some of {listed(unknowns.names)}."
         )
     return unknowns
+
+
+def _warn_of_final_zeros(series: Series) -> None:
+    counts = series.counts[~np.isnan(series.counts).all((1, 2))]
+    zeros = int(np.argmax(np.nansum(counts, axis=(1, 2))[::-1] > 0))
+    if zeros >= max(_MANY_ZEROS, len(counts) / 3):
+        warnings.warn(
+            f"The series ends with {zeros} zeros. A Gaussian describes an outbreak that is over "
+            "badly, and each zero pulls at the estimates. Keep only the first few of them.",
+            PopkfWarning,
+            stacklevel=3,
+        )
 
 
 def _maximised(

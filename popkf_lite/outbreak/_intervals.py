@@ -12,8 +12,9 @@ from popkf_lite.core._types import Array, Index
 from popkf_lite.outbreak._search import Search
 from popkf_lite.outbreak._unknowns import UnknownsWithR0
 
-# A profile that is still flat a factor e⁷ ≈ 1000 away is taken to stay so.
-_REACH = 7.0
+# Far enough to come back from an estimate that has run off towards 0 or infinity.
+_REACH = 40.0
+_LONGEST_STEP = 2.5
 _BETTER = 0.05
 
 
@@ -56,9 +57,11 @@ class Profiler:
             points, heights = self._climb(held[which], positions, latest[which])
             latest[which] = np.where(np.isfinite(heights)[:, None], points, latest[which])
             highest = max(highest, heights.max())
-            return self.peak - heights
+            # A rate too fast to integrate has not been ruled out.
+            return np.where(np.isfinite(heights), self.peak - heights, 0.0)
 
-        ends = profile_ends(fall, estimate, np.sqrt(self.cov[held, held]), limit, level=level)
+        sd = np.sqrt(self.cov[held, held])
+        ends = profile_ends(fall, estimate, sd, limit, level=level, longest_step=_LONGEST_STEP)
         if highest > self.peak + _BETTER:
             _warn(
                 f"A profile rose {highest - self.peak:.2f} above the fit. Refit with more starts."

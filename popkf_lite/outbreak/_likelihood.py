@@ -28,6 +28,7 @@ ACCURATE = Stride(0.06)
 
 # An empty compartment has no noise, and a filter linearised there could never be corrected.
 _FEWEST_PEOPLE = 0.5
+_CORNER = 0.05
 # Only against underflow, long after an outbreak has died out.
 _SMALLEST_VARIANCE = 1e-12
 
@@ -116,8 +117,13 @@ def run_filter(
 
         point = step.end
         if linearise == "filtered":
-            point = mean = np.where(seen[k].any(0), np.maximum(mean, _FEWEST_PEOPLE), mean)
+            point = mean = np.where(seen[k].any(0), _kept_alive(mean), mean)
         yield Moment(transition, predicted_mean, predicted_cov, mean, cov, expected, variance)
+
+
+def _kept_alive(people: Array) -> Array:
+    """max(people, 0.5), with its corner rounded so that the likelihood stays differentiable."""
+    return _FEWEST_PEOPLE + _CORNER * np.logaddexp(0, (people - _FEWEST_PEOPLE) / _CORNER)
 
 
 def predictions(

@@ -161,5 +161,5 @@ class JumpModel:
 def check_model(model: Any) -> None:
     if not isinstance(model, JumpModel):
         raise InputError(
-            f"model must be a JumpModel, such as models.sir(population), not {type(model).__name__}."
+            f"model must be a JumpModel, such as models.sir(763), not {type(model).__name__}."
         )

@@ -58,7 +58,7 @@ class OutbreakFit:
     def profile_interval(self, name: str, *, level: float = 0.95) -> tuple[float, float]:
         """The profile-likelihood interval of a parameter, or of "R0".
 
-        An end that the counts do not set is the end of the parameter's range: 0, 1 or infinity.
+        An end that the counts do not set is the end of the parameter's range, such as p = 1.
         """
         self._check_free(name)
         return self._profile_intervals([name], as_level(level))[0]

@@ -44,7 +44,12 @@ class Search:
         outbreaks = np.arange(len(points))
         rough = self.climb(np.concatenate(points), outbreaks.repeat(starts), rough=True)
         highest = rough.value.reshape(-1, starts).argmax(1) + starts * outbreaks
-        return self.climb(rough.point[highest], outbreaks, tolerance=1e-8)
+        fine = self.climb(rough.point[highest], outbreaks, tolerance=1e-7)
+        # On a flat ridge the last digits come slowly. There, a gain of 0.001 is near enough.
+        if (slow := np.flatnonzero(~fine.converged)).size:
+            for kept, new in zip(fine, self.climb(fine.point[slow], slow), strict=True):
+                kept[slow] = new
+        return fine
 
     def climb(
         self,
@@ -66,7 +71,7 @@ class Search:
             lower=np.where(kept, start, self.unknowns.lower),
             upper=np.where(kept, start, self.unknowns.upper),
             tolerance=tolerance,
-            max_iterations=30 if rough else 100,
+            max_iterations=30 if rough else 50,
         )
 
     def loglik(self, points: Array) -> Array:

@@ -74,7 +74,7 @@ def _candidates(unknowns: Unknowns, series: Series, draws: int, rng: np.random.G
         else:
             drawn = rng.normal(centre, _SPREAD * parameter.prior_sd, draws)
         points[..., column] = drawn + powers.get(name, 0.0) * (wanted - np.log(pace))
-    return points.reshape(-1, len(unknowns.names))
+    return np.maximum(points.reshape(-1, len(unknowns.names)), unknowns.lower)
 
 
 def _clock(model: JumpModel) -> tuple[dict[str, float], float]:

@@ -54,7 +54,11 @@ class Unknowns:
     def _scale(self, name: str) -> Scale:
         if name in self.model._parameters:
             transform = TRANSFORMS[self.model._parameters[name].transform]
-            return Scale(transform.to_gaussian, transform.to_natural)
+            scale = Scale(transform.to_gaussian, transform.to_natural)
+            if transform.upper == 1 and name in self.model._read_by_initial:
+                # A sliver of a person has almost no noise, which the likelihood would exploit.
+                return scale._replace(lower=scale.to_search(1 / max(self.model.population, 2)))
+            return scale
         return _REPORTING if name in self.model._reporting else _TAU
 
 
