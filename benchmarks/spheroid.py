@@ -25,11 +25,12 @@ from popkf_lite.replicate._spheroid import TIMES
 NOISE, PAPER_STEP = 0.08, 0.2
 SHOCK = {"damaged": 0.6, "surviving": 0.85, "boost": 2.0}
 # The radius is exact for any grid and step, so this gives the same estimates as the full PDE.
-RADIUS_ONLY = {"shells": 1, "max_step": 200.0}
+RADIUS_ONLY: dict[str, Any] = {"shells": 1, "max_step": 200.0}
 
 
 def joint(model: pk.Model, step: float = 1.0, **options: Any) -> Callable[[pk.Cohort], Any]:
-    usual = {"noise_sd": NOISE, "observer": spheroid_benchmark_observer(step=step), "loops": 2}
+    nudging = spheroid_benchmark_observer(step=step)
+    usual: dict[str, Any] = {"noise_sd": NOISE, "observer": nudging, "loops": 2}
     return partial(pk.population_filter, model, **(usual | options))
 
 
