@@ -63,7 +63,8 @@ def read_data(
         detection_limit: The limit for cells such as BLQ. Lower values are censored at it too.
         time_zero: The date, clock time or number that is time 0; or "subject", for each
             subject's own earliest row.
-        time_unit: The unit in which to count dates and clock times, from "seconds" to "years".
+        time_unit: The unit to count time in, from "seconds" to "years". Plain numbers are
+            converted if their column's name gives their unit.
         day_first: Whether 01/02/2024 is 1 February.
         decimal: The decimal mark, "." or ",".
         encoding: The code page of a text file that is not Unicode, such as "cp1251".
@@ -79,7 +80,7 @@ def read_data(
 
     who_and_when = [_keys(subject) | {*_names.SUBJECT}, _keys(time) | {*_names.TIME}]
     measured = _keys(list(wanted.values())) | {*_names.VALUE}
-    table = load(path_or_frame, "data", [*who_and_when, measured], encoding, sheet)
+    table = load(path_or_frame, "table", [*who_and_when, measured], encoding, sheet)
     table.decimal, table.missing = decimal, missing
     if not table.rows.size or not table.columns:
         raise DataError(f"{table.source} has no rows of data.")
@@ -103,12 +104,14 @@ def read_data(
     across = wide or _wide.layout(table, subject, time, wanted)
     if across:
         down = subject if across == "times" else time
-        who, when, value = _wide.lengthen(table, across, down, wanted)
+        subjects, times, value = _wide.lengthen(table, across, down, wanted)
         named = {next(iter(wanted), "y"): value}
-        columns = Columns([who], [when], [value], None, named, kept, settled=False)
+        columns = Columns(subjects, times, [value], None, named, kept, settled=False)
         _drop_unnamed(table)
     else:
         subjects, times = _visits.subject_columns(table, subject), _visits.time_columns(table, time)
+        if set(subjects) & set(times):
+            raise DataError(f"{times[0]!r} cannot be both the subject and the time.")
         _drop_unnamed(table, unless_needed=not subjects)
         values, label = value_columns(table, wanted, output)
         settled = subject is False or bool(remembered)

@@ -13,7 +13,7 @@ from popkf_lite.core._types import Mask
 from popkf_lite.datasets._reader import _doses, _visits
 from popkf_lite.datasets._reader._labels import as_identifiers, covariate, flags, note_lookalikes
 from popkf_lite.datasets._reader._measurements import detection_limits, measurements, take_marks
-from popkf_lite.datasets._reader._names import AMOUNT, identifiers, matches, spelt
+from popkf_lite.datasets._reader._names import AMOUNT, TIME_UNITS, identifiers, matches, spelt
 from popkf_lite.datasets._reader._numbers import exact_numbers
 from popkf_lite.datasets._reader._outputs import COMPARTMENT, side_by_side, split_outputs
 from popkf_lite.datasets._reader._table import Table, filled
@@ -69,10 +69,11 @@ def assemble(
     doses = separate
     if events.amount.any() or events.kind or spelt(("amt",), table.taken):
         _doses.refuse_dates(table, time)
-        own = _doses.dose_table(table, subject, time, events.amount, events.state)
+        own = _doses.dose_table(table, subject, time, events.amount, events.state, times.scale)
         if len(own) and separate is not None:
             raise DataError(f"{table.source} has doses of its own. Leave them or doses= out.")
         if len(own):
+            _doses.refuse_doubles(table, own, columns.time[-1])
             after = _doses.after_sample(table, own, frame[measured], columns.time[-1])
             doses = own.assign(after_sample=after)
 
@@ -165,6 +166,13 @@ def _with_separate_doses(
     dosing.columns = {name: cells[row] for name, cells in dosing.columns.items()}
     dosing.rows = dosing.rows[row]
 
+    unit = origin.unit or times.unit
+    if (
+        dose_times.kind == "number"
+        and unit
+        and TIME_UNITS[dose_times.unit or unit] != TIME_UNITS[unit]
+    ):
+        dosing.fail(0, when[0], ", but the samples have another unit. Choose one with time_unit=.")
     if dose_times.kind == times.kind:
         both = replace(times, values=np.concatenate([times.values, dose_times.values[row]]))
         elapsed = origin.elapsed(both, np.concatenate([subject, owner]), table)
@@ -175,7 +183,8 @@ def _with_separate_doses(
         dosing.fail(0, when[0], f", but the times of {table.source} are {times.kind}s.")
     state = _doses.states(dosing, dosing.usual(("state", "compartment", *COMPARTMENT)))
     order = dosing.usual(("aftersample",))
-    doses = _doses.dose_table(dosing, owner, dose_time, amount[row], state)
+    doses = _doses.dose_table(dosing, owner, dose_time, amount[row], state, dose_times.scale)
+    _doses.refuse_doubles(dosing, doses, when[-1])
     doses["after_sample"] = flags(dosing, order)[doses.index]
     visits = pd.MultiIndex.from_arrays([subject, time])
     if order is None and pd.MultiIndex.from_frame(doses[_KEYS]).isin(visits).any():

@@ -94,9 +94,12 @@ def states(table: Table, column: str | None) -> np.ndarray:
 
 
 def dose_table(
-    table: Table, subject: np.ndarray, time: Array, amount: Array, state: np.ndarray
+    table: Table, subject: np.ndarray, time: Array, amount: Array, state: np.ndarray, scale: float
 ) -> pd.DataFrame:
-    """A row for each dose, ADDL's repeats included, indexed by the row of `table` that gave it."""
+    """A row for each dose, ADDL's repeats included, indexed by the row of `table` that gave it.
+
+    `scale` converts II from the table's unit of time to that of `time`.
+    """
     dosed = amount != 0
     for spelling, meaning in _UNSUPPORTED.items():
         if column := table.usual((spelling,)):
@@ -122,7 +125,7 @@ def dose_table(
     row = np.repeat(np.arange(len(amount)), (extra + dosed).astype(int))
     repeat = np.arange(len(row)) - np.searchsorted(row, row)
     # Rounded, so that the third dose 0.1 apart falls exactly on a sample at 0.3.
-    when = np.where(repeat > 0, np.round(time[row] + repeat * gap[row], 10), time[row])
+    when = np.where(repeat > 0, np.round(time[row] + repeat * gap[row] * scale, 10), time[row])
     columns = {"subject": subject[row], "time": when, "amount": amount[row], "state": state[row]}
     return pd.DataFrame(columns | {"repeat": repeat > 0}, index=row).infer_objects()
 
@@ -144,6 +147,19 @@ def after_sample(
         )
     # A repeat has no row of its own. A sample at its time is taken to be the trough before it.
     return np.where(repeat, ~np.isnan(first), first <= row)
+
+
+def refuse_doubles(table: Table, doses: pd.DataFrame, time_column: str) -> None:
+    """A dose given twice over is the mark of a reused identifier, or of a clock that restarts."""
+    listed = doses[~doses["repeat"]]
+    for position in listed.index[listed.duplicated(["subject", "time", "state"])][:1]:
+        table.fail(
+            position,
+            time_column,
+            ", the time of another dose to the same subject and state. If both were given, add "
+            "their amounts. If they belong to different subjects or occasions, give subject= a "
+            "list of columns that tells them apart.",
+        )
 
 
 def refuse_resets(table: Table, events: Events, subject: np.ndarray, time: Array) -> None:

@@ -29,7 +29,7 @@ _GUARDED = re.compile("'" + FORMULA)
 
 
 def load(data: Any, what: str, roles: Roles, encoding: str | None, sheet: str | None) -> Table:
-    if isinstance(data, (pd.DataFrame, Mapping)):
+    if isinstance(data, (pd.DataFrame, Mapping, list)):
         return _from_frame(data, f"the {what}")
     if not isinstance(data, (str, os.PathLike)) and not hasattr(data, "read"):
         raise DataError(f"The {what} must be a path or a DataFrame, not a {type(data).__name__}.")

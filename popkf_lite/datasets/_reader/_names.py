@@ -56,6 +56,11 @@ def bare_key(name: str) -> str:
     return "".join(parts)
 
 
+def time_unit_of(name: str) -> str:
+    """The unit that a column's name gives its times, as in `Time (h)` or `Day`, or ""."""
+    return next((word for word in reversed(words(name)) if word in TIME_UNITS), "")
+
+
 def is_unit(text: str) -> bool:
     return bool(re.fullmatch(r"[(\[].*[)\]]|%|units?", text)) or (
         bool(words(text)) and all(_UNIT.fullmatch(word) for word in words(text))

@@ -115,7 +115,8 @@ def _read_distinct(
 
 def _read_in_bulk(entries: list[Any], marks: str, values: Array) -> tuple[set[str], list[int]]:
     """Fill in whole blocks of plain numbers. Returns their decimal marks, and the cells left."""
-    shown, left = set(), []
+    shown: set[str] = set()
+    left: list[int] = []
     for start in range(0, len(entries), _BLOCK):
         block = entries[start : start + _BLOCK]
         try:

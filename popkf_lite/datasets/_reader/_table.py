@@ -13,6 +13,9 @@ from popkf_lite.core._types import Index, Mask
 from popkf_lite.datasets._reader._grid import as_text
 from popkf_lite.datasets._reader._names import matches, spelt
 
+# The two columns into which a wide table's own columns are stacked.
+HEADING, CELL = "the column's name", "the measurement"
+
 
 @dataclass
 class Table:
@@ -78,6 +81,7 @@ class Table:
     def fail(self, position: int, name: str, problem: str) -> NoReturn:
         cell = self.columns[name][position : position + 1]
         shown = repr(as_text(cell[0])[:60]) if filled(cell)[0] else "nothing"
+        name = self.columns[HEADING][position] if name == CELL else name
         where = f"Row {self.rows[position]} of {self.source}"
         raise DataError(f"{where} has {shown} for {name!r}{problem}")
 

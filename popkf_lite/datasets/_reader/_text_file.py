@@ -122,6 +122,10 @@ def _simple_grid(content: bytes, separator: str, source: str) -> Grid | None:
     return Grid(cells, lengths)
 
 
+def _is_row(line: str, separator: str) -> bool:
+    return sum(cell[:1].isdigit() for cell in map(str.strip, line.split(separator))) > 1
+
+
 def _rows(content: bytes, separator: str, source: str) -> Iterator[list[str]]:
     reader = _reader(content, separator)
     count = line = 0
@@ -132,7 +136,7 @@ def _rows(content: bytes, separator: str, source: str) -> Iterator[list[str]]:
             if reader.line_num > line:
                 # A cell may hold several lines of a remark, but not the rows that follow it.
                 line, inside = reader.line_num, "".join(cell for cell in row if "\n" in cell)
-                if separator == " " or inside.count(separator) >= max(len(row) - 1, 2):
+                if separator == " " or any(_is_row(x, separator) for x in inside.split("\n")[1:]):
                     raise DataError(f"Row {count} of {source} {stray}")
             if len(row) > LIMITS["columns"]:
                 check_size(len(row), "columns", source)

@@ -11,11 +11,11 @@ from popkf_lite.core._errors import DataError
 from popkf_lite.core._types import Array
 from popkf_lite.datasets._reader._grid import as_text, tidy_cell
 from popkf_lite.datasets._reader._labels import texts
-from popkf_lite.datasets._reader._names import DATE, TIME_UNITS, spelt
+from popkf_lite.datasets._reader._names import DATE, TIME_UNITS, spelt, time_unit_of
 from popkf_lite.datasets._reader._numbers import exact_numbers, read_numbers
 from popkf_lite.datasets._reader._table import Table, distinct
 
-_CLOCK = re.compile(r"(-?)(\d+):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))? ?([ap]m)?", re.IGNORECASE)
+_CLOCK = re.compile(r"(-?)(\d{1,9}):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))? ?([ap]m)?", re.IGNORECASE)
 _YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)([ T].+)?")
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)( .+)?")
 _MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
@@ -34,7 +34,8 @@ _EXCEL_EPOCH = 25569  # the serial number of 1 January 1970
 class Times:
     values: Array  # seconds for dates and clocks; NaN in an empty cell
     kind: str  # "number", "date" or "clock"
-    unit: str = ""  # in which dates and clocks are counted, unless the user says otherwise
+    unit: str = ""  # of numbers, if known; or that in which to count dates and clocks by default
+    scale: float = 1.0  # by which numbers were multiplied, to convert them
 
 
 def is_date(text: str) -> bool:
@@ -53,7 +54,12 @@ def has_clocks(table: Table, name: str) -> bool:
 def read_times(table: Table, name: str, day_first: bool | None, unit: str | None) -> Times:
     numbers = read_numbers(table, name)
     if not (numbers.unreadable | numbers.below).any():
-        return _from_numbers(numbers.values, dated=bool(spelt(DATE, [name])))
+        times, stated = _from_numbers(numbers.values, bool(spelt(DATE, [name]))), time_unit_of(name)
+        if times.kind == "date" or not stated:
+            return times
+        old, new = TIME_UNITS[stated], TIME_UNITS[unit or stated]
+        converted = times.values if old == new else times.values * old / new
+        return Times(converted, "number", unit or stated, old / new)
     codes, values = distinct(texts(table, name))
     cells = [cell for cell in values if cell]
     if cells and is_date(cells[0]):
@@ -79,12 +85,13 @@ def _from_numbers(values: Array, dated: bool) -> Times:
     if known.size and known.min() > 19_000_000 and known.max() < 21_000_000:
         dates = pd.to_datetime(pd.Series(values).map(as_text), format="%Y%m%d", errors="coerce")
         if dates.count() == known.size:
-            return Times(_since_epoch(dates.dt.tz_localize("UTC")), "date", "days")
+            return Times(_since_epoch(dates), "date", "days")
     return Times(values, "number")
 
 
 def _since_epoch(dates: Any) -> Array:
-    return np.array((dates - pd.Timestamp(0, tz="UTC")) / pd.Timedelta(seconds=1), dtype=float)
+    instants = pd.DatetimeIndex(dates).tz_localize(None).to_numpy()
+    return (instants - np.datetime64(0, "s")) / np.timedelta64(1, "s")
 
 
 def _seconds(text: str) -> float:
@@ -203,5 +210,5 @@ class Origin:
 
 def _shown(value: float, kind: str) -> str:
     if kind == "date":
-        return str(tidy_cell(pd.Timestamp(value, unit="s")))
+        return str(tidy_cell(np.datetime64(round(value), "s").item()))
     return f"{value // 3600:.0f}:{value % 3600 // 60:02.0f}" if kind == "clock" else f"{value:g}"

@@ -12,8 +12,9 @@ from popkf_lite.datasets._reader._labels import texts
 from popkf_lite.datasets._reader._names import DATE, SUBJECT, TIME, key, spelt
 from popkf_lite.datasets._reader._table import Table
 from popkf_lite.datasets._reader._times import Origin, Times, has_clocks, read_times
-from popkf_lite.datasets._reader._wide import summaries
 
+_AVERAGES = {"mean", "average", "avg", "median", "total", "sum"}
+_STATISTICS = _AVERAGES | {"sd", "std", "stdev", "stddev", "se", "sem", "cv", "n", "min", "max"}
 _REPLICATE = ("rep", "dup", "tech", "aliquot", "assay", "run", "read", "sample", "meas", "note")
 _ONE = "If all rows are of one subject, pass subject=False."
 
@@ -54,6 +55,12 @@ def times_of(table: Table, columns: list[str], origin: Origin) -> Times:
     if parts[0].kind != "date":
         table.fail(0, columns[0], ", which is not a date. Write it as 2024-03-01.")
     return Times(parts[0].values + parts[1].values, "date", "hours")
+
+
+def summaries(names: list[Any]) -> list[Any]:
+    """Those of `names` that stand for statistics. Without a mean, SD may be someone's initials."""
+    found = [n for n in names if isinstance(n, str) and n.casefold() in _STATISTICS]
+    return found if any(name.casefold() in _AVERAGES for name in found) else []
 
 
 def drop_summaries(table: Table, columns: list[str]) -> None:

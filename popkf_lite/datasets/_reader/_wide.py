@@ -9,17 +9,9 @@ from popkf_lite.core._checks import listed
 from popkf_lite.core._errors import DataError
 from popkf_lite.datasets._reader._limits import check_shape
 from popkf_lite.datasets._reader._names import SUBJECT, TIME, key, matches, spelt, unnumbered
-from popkf_lite.datasets._reader._table import Table, filled
+from popkf_lite.datasets._reader._table import CELL, HEADING, Table, filled
 from popkf_lite.datasets._reader._times import is_time
-
-_AVERAGES = {"mean", "average", "avg", "median", "total", "sum"}
-_STATISTICS = _AVERAGES | {"sd", "std", "stdev", "stddev", "se", "sem", "cv", "n", "min", "max"}
-
-
-def summaries(names: list[Any]) -> list[Any]:
-    """Those of `names` that stand for statistics. Without a mean, SD may be someone's initials."""
-    found = [n for n in names if isinstance(n, str) and n.casefold() in _STATISTICS]
-    return found if any(name.casefold() in _AVERAGES for name in found) else []
+from popkf_lite.datasets._reader._visits import subject_columns, summaries, time_columns
 
 
 def layout(table: Table, subject: Any, time: Any, outputs: dict[str, Any]) -> str | None:
@@ -29,8 +21,13 @@ def layout(table: Table, subject: Any, time: Any, outputs: dict[str, Any]) -> st
         return None
     times = matches(time, names) if time is not None else spelt(TIME, names)
     if not times:
-        return "times" if len(_time_columns(names, outputs, "")) > 1 else None
-    if spelt(SUBJECT, names) or subject is False or (subject and matches(subject, names)):
+        return "times" if len(_named_times(names, outputs, "")) > 1 else None
+    if (
+        spelt(SUBJECT, names)
+        or subject is False
+        or isinstance(subject, (list, tuple))
+        or (subject and matches(subject, names))
+    ):
         return None
     rest = [unnumbered(name) for name in names if name not in (*times, *summaries(names))]
     stems = {_stem(name) for name in rest}
@@ -46,7 +43,7 @@ def _stem(name: str) -> str:
     return re.sub(r"\d", "", key(name))
 
 
-def _time_columns(names: list[str], outputs: dict[str, Any], also: str) -> dict[str, str]:
+def _named_times(names: list[str], outputs: dict[str, Any], also: str) -> dict[str, str]:
     """The columns named after a time, each with that time: "volume_day3" gives "day3"."""
     prefixes = [re.escape(str(column)) for column in outputs.values()] + [also] * bool(also)
     prefix = re.compile(rf"^({'|'.join(prefixes) or '$^'})[ _.@]*", re.IGNORECASE)
@@ -56,20 +53,22 @@ def _time_columns(names: list[str], outputs: dict[str, Any], also: str) -> dict[
 
 def lengthen(
     table: Table, across: str, other: Any, outputs: dict[str, Any]
-) -> tuple[str, str, str]:
+) -> tuple[list[str], list[str], str]:
     """Give each cell its own row. Returns the columns of subject, time and value.
 
     `other` is the user's name for the column that runs down the table, if there is one.
     """
     if len(outputs) > 1:
         raise DataError("A wide table holds one output. Give observed= one name.")
-    role, spellings = ("subject", SUBJECT) if across == "times" else ("time", TIME)
-    down = table.named(other, role) if other else table.usual(spellings, role)
+    if across == "times":
+        down = subject_columns(table, other)
+    else:
+        down = time_columns(table, other) if other or spelt(TIME, table.free) else []
     if statistics := summaries(table.free):
         table.notes.append(f"skipped columns of statistics: {listed(statistics)}")
         table.taken.update(statistics)
     if across == "times":
-        labels = _time_columns(table.free, outputs, "x")  # R writes X0, X7 for 0, 7
+        labels = _named_times(table.free, outputs, "x")  # R writes X0, X7 for 0, 7
         strays = [
             n for n in table.free if n not in labels and labels and _is_between(n, labels, table)
         ]
@@ -81,26 +80,28 @@ def lengthen(
     else:
         labels = {name: unnumbered(name) for name in table.free[0 if down else 1 :]}
     rest = [name for name in table.free if name not in labels]
-    if not labels or (down is None and across == "times" and len(rest) != 1):
-        raise DataError(f"Say which column of {table.source} holds the {role}, with {role}=.")
-    down = down or table.named(rest[0], role)
+    if not labels or not (down or len(rest) == 1):
+        raise DataError(
+            f"The header of {table.source} seems to be {listed(table.columns)}. It must name each "
+            "column. If it does, say which holds the subjects or times, with subject= or time=."
+        )
+    down = down or [table.named(rest[0], "subject")]
 
     count, names = len(table.rows), list(labels)
     check_shape(count * len(names), len(table.columns) - len(names) + 2, table.source)
     cells = [np.where(filled(c), c.astype(object), "") for c in map(table.columns.pop, names)]
     table.columns = {name: np.tile(column, len(names)) for name, column in table.columns.items()}
     table.rows = np.tile(table.rows, len(names))
-    heading, value = "the column's name", "the measurement"
-    table.columns[heading] = np.repeat(np.array(list(labels.values()), dtype=object), count)
-    table.columns[value] = np.concatenate(cells)
-    table.taken.update((heading, value))
-    empty = table.columns[value] == ""
+    table.columns[HEADING] = np.repeat(np.array(list(labels.values()), dtype=object), count)
+    table.columns[CELL] = np.concatenate(cells)
+    table.taken.update((HEADING, CELL))
+    empty = table.columns[CELL] == ""
     table.keep(~empty)
     table.notes.append(
         f"wide table: {len(names)} columns of {across}, from {names[0]!r} to {names[-1]!r}"
         + f"; empty cells left out: {empty.sum()}" * bool(empty.any())
     )
-    return (down, heading, value) if across == "times" else (heading, down, value)
+    return (down, [HEADING], CELL) if across == "times" else ([HEADING], down, CELL)
 
 
 def _is_between(name: str, labels: dict[str, str], table: Table) -> bool:

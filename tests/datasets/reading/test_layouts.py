@@ -51,6 +51,10 @@ def test_a_wide_table_keeps_covariates_replicates_and_limits(read, rows):
         ("day,CD4,CD8\n0,9,1\n", {"observed": "CD3"}, "no column 'CD3'"),
         ("id,0,1 (repeat),2\n1,9,1,3\n", {}, "'1 .repeat.' is not a time"),
         ("id,Baseline,Day 1,Day 2\n1,9,1,3\n", {}, "'Baseline' is not a time"),
+        ("id,Day 1,Day 2\n1,9,dead\n", {}, "Row 2 .*'dead' for 'Day 2'"),
+        ("1,0,5\n1,1,6\n", {}, "must name each column"),
+        ("id,time,y\n1,0,5\n", {"time": "id"}, "both the subject and the time"),
+        ('id,time,y,note\n1,0,5,"a\n1,1,6\n', {}, "Row 2 .*quotation"),
         ("time,y\n0,1\n0,2\n", {}, "Row 3 .*subject=False"),
         ("rabbit,time,y\nA,0,1\nB,1,2\n", {}, "subject='rabbit'"),
         ("rabbit,time,y\n1,0,1\n1,2,1\n2,1,2\n", {}, "subject='rabbit'"),
@@ -71,6 +75,7 @@ def test_doubts_about_subjects_are_settled_by_an_argument(read, rows):
     assert rows(read("time,y\n0,1\n0,2\n", subject=False)) == [[1, 0, 1], [1, 0, 2]]
     arms = "arm,mouse,day,y\nA,1,0,1\nB,1,0,2\n"
     assert read(arms, subject=["arm", "mouse"]).subjects == ["A-1", "B-1"]
+    assert read("arm,mouse,0,1\nA,1,5,6\nB,1,7,8\n", ["arm", "mouse"]).subjects == ["A-1", "B-1"]
     assert read(arms, covariates=["arm"]).subjects == [1]
     assert "replicates" in repr(read(arms.replace("arm", "Replicate")))
 
@@ -175,6 +180,22 @@ def test_dates_and_routes_are_not_taken_for_covariates(read):
         read("ID,DATE,TIME,DV,AMT\n1,1,8,.,10\n1,2,9,5,.\n", time="TIME")
     with pytest.raises(pk.PopkfError, match=r"Row 3 .*'ADM'"):
         read("ID,TIME,DV,AMT,ADM\n1,0,.,10,1\n1,1,.,10,2\n1,2,5,.,.\n")
+
+
+def test_occasions_are_not_merged_into_double_doses(read):
+    text = "ID,TIME,DV,AMT,OCC\n1,0,.,5,1\n1,1,2,.,1\n1,0,.,5,2\n1,1.1,3,.,2\n"
+    with pytest.raises(pk.PopkfError, match=r"Row 4 .*subject="):
+        read(text)
+    assert read(text, subject=["ID", "OCC"]).doses["subject"].tolist() == ["1-1", "1-2"]
+
+
+def test_samples_and_doses_are_brought_to_one_unit(read):
+    samples = "id,Time (h),y\n1,2,5\n"
+    doses = {"Time (min)": [30], "amount": 1, "ADDL": 1, "II": 60}
+    with pytest.raises(pk.PopkfError, match="time_unit="):
+        read(samples, doses=doses)
+    assert read(samples, doses=doses, time_unit="hours").doses["time"].tolist() == [0.5, 1.5]
+    assert read(samples, time_unit="minutes").to_frame()["time"].tolist() == [120]
 
 
 def test_samples_on_both_sides_of_a_dose_are_refused(read):
