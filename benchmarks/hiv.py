@@ -81,16 +81,19 @@ def figure_1(seeds: range) -> None:
         found = pk.identifiability(result, combinations=[SUM])
         verdicts = [pk.profile_likelihood(result, q).verdict for q in ("gamma0", "mu_Q", SUM)]
         error = sum(result.population.estimate[name] - truth[name] for name in SUM)
+        looped = pk.population_filter(model, data, noise_sd, observer=hiv_observer(), loops=2)
+        again = pk.identifiability(looped, combinations=[SUM]).parameters.posterior_sd
         rows.append(
             {
                 **found.parameters.posterior_sd[["gamma0 + beta", *SUM]].add_prefix("sd of "),
+                **again[["gamma0 + beta", *SUM, "mu_Q"]].add_prefix("two loops: sd of "),
                 "error of gamma0 + beta": abs(error),
                 "share of mu_Q's prior sd kept": found.parameters.kept["mu_Q"],
                 "both named": set(found.weak.index[:2]) == {"gamma0 - beta", "log mu_Q"},
                 "profiles agree": verdicts == ["not identified", "not identified", "identified"],
             }
         )
-    print(pd.DataFrame(rows).astype(float).agg(["min", "mean", "max"]).T.round(3))
+    print(pd.DataFrame(rows).astype(float).agg(["min", "mean", "max"]).T.round(4))
 
 
 def scores(estimator: Callable[..., Any], seed: int, *, censored: bool = True) -> pd.DataFrame:

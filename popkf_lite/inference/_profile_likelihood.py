@@ -53,7 +53,10 @@ class ProfileLikelihood:
         )
         verdicts = [["identified", "bounded below only"], ["bounded above only", "not identified"]]
         self.verdict = verdicts[int(self._ends.at_limit[0])][int(self._ends.at_limit[1])]
-        self.converged = bool(self._ends.converged.all()) and valley.converged
+        # An unfinished maximisation overstates the fall, which matters only if it set an end.
+        closed = self._ends.position[~self._ends.at_limit, None]
+        suspect = np.abs(closed - valley.doubtful) < 0.05 * np.abs(closed - valley.summit)
+        self.converged = bool(valley.on_top and self._ends.converged.all() and not suspect.any())
 
     @cached_property
     def curve(self) -> pd.DataFrame:

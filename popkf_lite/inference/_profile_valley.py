@@ -105,10 +105,11 @@ class Valley:
         self._lower = np.minimum(self._lower, start)
         self.limits = start[self._held] + np.array([-reach, reach])
 
-        self.converged = True
+        self.doubtful: list[float] = []  # positions at which a maximisation did not finish
         top = self._climb(start[None], self._lower[None], self._upper[None])
         if not np.isfinite(top.value[0]):
             raise DivergenceError("The likelihood is not finite at the estimate. Try pk.fit.")
+        self.on_top = bool(top.converged[0])
         self.summit, self._highest = float(top.point[0, self._held]), float(top.value[0])
         self._solved = [(top.point[0], self._slope(top.information[0]))]
         slope = self._solved[0][1]
@@ -128,7 +129,8 @@ class Valley:
         found = self._climb(candidates[chosen], lower[chosen], upper[chosen])
         for j in np.flatnonzero(np.isfinite(found.value)):
             self._solved.append((found.point[j], self._slope(found.information[j])))
-        self.converged &= bool(found.value.max() < self._highest + _ROUGH)
+        self.on_top &= bool(found.value.max() < self._highest + _ROUGH)
+        self.doubtful += positions[~found.converged | ~np.isfinite(found.value)].tolist()
         return np.maximum(self._highest - found.value, 0.0)
 
     def _score(self, points: Array) -> Score:
@@ -138,9 +140,7 @@ class Valley:
 
     def _climb(self, starts: Array, lower: Array, upper: Array) -> Maximum:
         with np.errstate(all="ignore"):
-            found = _maximise_patiently(self._score, starts, lower, upper)
-        self.converged &= bool(found.converged[np.isfinite(found.value)].all())
-        return found
+            return _maximise_patiently(self._score, starts, lower, upper)
 
     def _slope(self, information: Array) -> Array:
         """How the best values of the other coordinates follow the held one."""

@@ -21,7 +21,7 @@ from popkf_lite.models._hiv import hiv, hiv_equilibrium
 _PRECISE = {"cd4": 0.02, "viral_load": 0.02}
 _CLINICAL = {"cd4": 0.18, "viral_load": 0.45}
 _VISITS = np.arange(0, 169, 28)
-_TRIAL_STEP = 2.0  # days; its error is about a hundredth of the noise
+_TRIAL_STEP = 2.0  # days; its error is at worst a thirtieth of the noise
 _ARM_EFFECTS = {"arm_B": -0.3, "arm_C": -0.15}  # added to the β of arm A
 
 
