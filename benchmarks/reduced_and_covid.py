@@ -116,7 +116,7 @@ def main() -> None:
     parser.add_argument("part", nargs="?", choices=list(parts), help="default: all")
     parser.add_argument("--replicates", type=int, default=100, help="cohorts of patients")
     parser.add_argument("--epidemics", type=int, default=30, help="simulations of France")
-    options = parser.parse_args()
+    options: argparse.Namespace = parser.parse_args()
     for name in [options.part] if options.part else parts:
         parts[name]()
 
