@@ -50,7 +50,7 @@ def with_projected_noise(root: Array, variance: Array, reduction: Reduction) -> 
         opened = _leading_directions(fresh - basis @ (basis.T @ fresh), room, (fresh**2).sum())
         basis = np.linalg.qr(np.hstack([basis, opened]))[0]
     within = np.vstack([held.T @ basis, (noise_sd * basis)[variance.ravel() > 0]])
-    triangle = np.linalg.qr(within, mode="r")
+    triangle = np.asarray(np.linalg.qr(within, mode="r"))
     return (scale * basis @ triangle.T).reshape(subjects, size, -1)
 
 
