@@ -29,11 +29,10 @@ class Cohort:
         self._covariates = tuple(name for name in frame.columns if name not in leading)
         unused = [flag for flag in flags if not frame[flag].any()]
         # Sorting by the values too makes replicates independent of the order of the file's rows.
-        self._frame = (
-            frame[[*leading, *self._covariates]]
-            .drop(columns=unused)
-            .sort_values([c for c in leading if c not in unused], ignore_index=True)
-        )
+        leading = [name for name in leading if name not in unused]
+        keys = [frame[name].to_numpy(float) for name in reversed(leading[1:])]
+        order = np.lexsort([*keys, pd.factorize(frame["subject"], sort=True)[0]])
+        self._frame = frame[[*leading, *self._covariates]].iloc[order].reset_index(drop=True)
         doses = pd.DataFrame(columns=DOSE_COLUMNS) if doses is None else doses[DOSE_COLUMNS]
         self._doses = doses.sort_values(["subject", "time", "amount"], ignore_index=True)
         if self._frame.empty:

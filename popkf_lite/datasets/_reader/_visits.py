@@ -127,20 +127,20 @@ def check_replicates(
     table: Table, frame: pd.DataFrame, measured: Mask, others: dict[str, str]
 ) -> None:
     """Rows that share a subject and a time are replicates, unless a column says otherwise."""
-    keys = ["subject", "time"]
     samples = frame[measured]
-    repeats = samples.duplicated(keys)
+    visit = samples.groupby(["subject", "time"], sort=False).ngroup()
+    repeats = visit.duplicated()
     if not repeats.any():
         return
     table.notes.append(f"replicates (same subject and time as another row): {repeats.sum()}")
-    most = samples.groupby(keys).size().max()
+    most = np.bincount(visit).max()
     for name, header in others.items():
         if (
             repeats.mean() > 0.25
             and not key(header).startswith(_REPLICATE)
             and samples[name].notna().all()
             and samples[name].nunique() <= most
-            and not samples.duplicated([*keys, name]).any()
+            and not pd.MultiIndex.from_arrays([visit, samples[name]]).has_duplicates
         ):
             raise DataError(
                 f"Row {table.rows[repeats.idxmax()]} of {table.source} has the subject and time of "
