@@ -21,9 +21,17 @@ parts:
       - file: book/09-nudging
       - file: book/10-states-and-parameters
       - file: book/case-spheroids
+      - file: book/11-hiv
+      - file: book/case-actg315
+  - caption: Your own study
+    chapters:
+      - file: book/12-your-own-data
   - caption: Reference
     chapters:
+      - file: book/reading-data
       - file: book/measurements/population
       - file: book/measurements/reduced-and-lockdown
       - file: book/measurements/spheroids
+      - file: book/measurements/hiv
+      - file: book/measurements/reading
       - file: book/references
