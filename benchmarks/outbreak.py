@@ -81,7 +81,7 @@ def cells(replicates: int) -> None:
         for linearise, reference in rows.items():
             fits = sir_benchmark_fits(outbreaks, linearise=linearise)
             mean, sd = fits[ESTIMATED].mean(), fits[ESTIMATED].std()
-            gap = (np.abs(mean - reference) / sd * np.sqrt(len(fits))).max()
+            gap = (np.abs(mean - np.array(reference)) / sd * np.sqrt(len(fits))).max()
             entries = "  ".join(f"{m:.4f} ({s:.4f})" for m, s in zip(mean, sd, strict=True))
             converged = f"{fits.converged.sum()}/{len(fits)} converged"
             print(f"{cell:15}{linearise:9}{entries}  {gap:.1f}  {converged}", flush=True)

@@ -32,9 +32,8 @@ def exact_log_likelihood(
 ) -> float:
     """What `outbreak.log_likelihood` approximates: minus infinity if the counts are impossible.
 
-    The initial state is rounded to whole people. For SIR the cost grows as N³: a hundred people
-    take a tenth of a second, and the 763 of the boarding school some twenty seconds. Counts of
-    new events are followed up to N between two times.
+    The initial state is rounded to whole people. For SIR the cost grows as N³, and the 763 boys of
+    the school are near the limit. Counts of new events are followed up to N between two times.
     """
     series, one = as_series(model, times, counts), model._batch(values)
     system = System.smallest(model)

@@ -93,7 +93,7 @@ def run_filter(
     carried = ~system.is_counter[:, None]  # a count of new events starts again from zero
     seen = ~np.isnan(series.counts)
     # A short series in a batch of longer ones has nothing to integrate after its last count.
-    unfinished = np.logical_or.accumulate(seen.any(1)[::-1])[::-1] | forecast
+    unfinished = (seen.sum(1)[::-1].cumsum(0)[::-1] > 0) | forecast
 
     point = mean = system.initial(values)
     cov = np.zeros((len(mean), *mean.shape))

@@ -47,7 +47,7 @@ def propagate(system: System, start: Array, values: Values, gap: Array, stride: 
         return change, system.pace(drift, jacobian) if with_pace else None
 
     # x, A and Q stand side by side, so that one product with J serves both matrices.
-    z = np.zeros((size, 1 + 2 * size, values.size))
+    z: Array = np.zeros((size, 1 + 2 * size, values.size))
     z[:, 0], z[:, a] = start, np.eye(size)[:, :, None]
     z = _runge_kutta(slope, z, values, gap, stride)
     return Step(z[:, 0], z[:, a], z[:, q])

@@ -99,5 +99,5 @@ def _as_numbers(model: JumpModel, counts: Any) -> Array:
     if isinstance(counts, pd.Series | pd.DataFrame):
         counts = counts.astype(object).where(counts.notna(), np.nan)
     elif np.ma.isMaskedArray(counts):
-        counts = counts.astype(float).filled(np.nan)
+        counts = np.ma.filled(counts.astype(float), np.nan)
     return as_array(counts, "counts", allow_nan=True)

@@ -71,7 +71,8 @@ def simulate(
     Args:
         values: Parameters by name. The others keep `model.defaults`.
         method: "gillespie" is exact; it rounds the initial state to whole people, and its cost
-            grows with the population. "diffusion", "linear_noise" and "ode" are approximations.
+            grows with the population. "diffusion", "linear_noise" and "ode" are approximations,
+            in which a nearly empty compartment can be fractional or even negative.
         major: Draw again for a run that dies out early, which is one that has less than a fifth
             of the ODE's number of events by the last time.
     """
@@ -91,7 +92,7 @@ def simulate(
 
     if major:
         ode = approximate(system, when[-1:], one).means[-1]
-        states = np.empty((len(when), len(system.names), 0))
+        states: Array = np.empty((len(when), len(system.names), 0))
         for _ in range(_MOST_ROUNDS):
             drawn = draw(runs + runs // 2 + 10)
             took_off = drawn[-1, system.is_counter].sum(0) >= _MAJOR_SHARE * ode @ system.is_counter
@@ -118,6 +119,8 @@ def _euler_maruyama(
 ) -> Array:
     """dX = Σ_l v_l (a_l dt + √a_l dB_l), in which no transition takes more than its source has."""
     state, clock, recorded = system.initial(values), 0.0, []
+    # A compartment that no rate reads may dip below zero: stopping it would bias its source.
+    protected = np.array([name in system.model._read_by_rates for name in system.names])
     for time in times:
         while clock < time:
             pace = system.pace(*system.coefficients(state, values)[:2]).max()
@@ -127,7 +130,7 @@ def _euler_maruyama(
             for jump, flow in zip(system.jumps.T, flows, strict=True):
                 # The noise can also run a transition backwards, and so empty its target.
                 most = state[jump < 0].min(0, initial=np.inf)
-                least = -state[(jump > 0) & ~system.is_counter].min(0, initial=np.inf)
+                least = -state[(jump > 0) & protected].min(0, initial=np.inf)
                 state = state + jump[:, None] * np.clip(flow, least, most)
             clock += step
         recorded.append(state)

@@ -62,7 +62,8 @@ def _candidates(unknowns: Unknowns, series: Series, draws: int, rng: np.random.G
     """An array (outbreaks × draws, unknowns). All the outbreaks get the same random numbers."""
     model = unknowns.model
     powers, pace = _clock(model)
-    wanted = rng.uniform(*np.log(_PACE_TIMES_RISE), draws) - np.log(typical_times(series))[:, None]
+    slowest, fastest = np.log(_PACE_TIMES_RISE)
+    wanted = rng.uniform(slowest, fastest, draws) - np.log(typical_times(series))[:, None]
     points = np.zeros((*wanted.shape, len(unknowns.names)))
     for column, (name, scale) in enumerate(zip(unknowns.names, unknowns.scales, strict=True)):
         if (parameter := model._parameters.get(name)) is None:

@@ -74,7 +74,7 @@ def sir_benchmark_outbreaks(cell: str, *, replicates: int = 500, seed: int = 0) 
     design, replicates = CELLS[cell], as_count(replicates, "replicates")
     model, truth = sir(design.population), dict(zip(ESTIMATED, design.truth, strict=True))
     times = design.spacing * np.arange(1, _LONGEST * design.counts + 1)
-    # Fewer than 1 in 1,000 outbreaks are minor in these cells, so a few spare runs are enough.
+    # Minor outbreaks are rare in these cells, so a few spare runs are enough.
     paths = outbreak.simulate(
         model, times, truth, runs=replicates + replicates // 50 + 5, seed=seed
     )

@@ -64,6 +64,11 @@ def test_every_method_has_the_same_moments(method):
     assert errors.var() == pytest.approx(0.24 + 1, rel=0.08)
 
 
+def test_the_diffusion_dies_out_as_often_as_fellers():
+    paths = simulate(pk.models.sir(10_000), [8], {"i0": 1e-4}, runs=3000, method="diffusion")
+    assert (paths["I"] == 0).mean() == pytest.approx(np.exp(-2 * (2 / 3) / (4 / 3)), abs=0.035)
+
+
 def test_early_extinction_has_its_theoretical_chance_and_can_be_left_out():
     model, values = pk.models.sir(500), {"i0": 1 / 500}
     assert (simulate(model, [99], values, runs=2000)["R"] < 50).mean() == pytest.approx(1 / 3, 0.1)
