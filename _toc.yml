@@ -8,6 +8,8 @@ parts:
   - caption: One system
     chapters:
       - file: book/01-kalman-filter
+      - file: book/02-random-epidemics
+      - file: book/03-fitting-an-outbreak
   - caption: Many subjects
     chapters:
       - file: book/04-one-patient
@@ -29,6 +31,7 @@ parts:
   - caption: Reference
     chapters:
       - file: book/reading-data
+      - file: book/measurements/outbreaks
       - file: book/measurements/population
       - file: book/measurements/reduced-and-lockdown
       - file: book/measurements/spheroids
