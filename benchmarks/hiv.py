@@ -36,7 +36,8 @@ def rates(x: Any, values: dict[str, float]) -> np.ndarray:
 
 
 def scheme(seeds: range) -> None:
-    times, errors = np.arange(0, 169.0, 2), {1.0: [], 2.0: []}
+    times = np.arange(0, 169.0, 2)
+    errors: dict[float, list[float]] = {1.0: [], 2.0: []}
     for seed in seeds:
         values = {name: p.guess for name, p in hiv_patient(seed).model.parameters.items()}
         start = hiv_equilibrium(values)[STATES]
@@ -63,11 +64,12 @@ def observers(seeds: range) -> None:
 
     path = pk.simulate(hiv(), np.arange(0, 100.1, 0.5), states=True)
     data = pk.read_data(path[["time", *OUTPUTS]].assign(subject=1), observed=OUTPUTS)
-    for name, gains in {"repaired": {}, "no gain": {"cd4_gain": 0, "virus_gain": 0}}.items():
+    idle = hiv_observer(cd4_gain=0, virus_gain=0)
+    for name, observer in {"repaired": hiv_observer(), "no gain": idle}.items():
         left = []
         for seed in seeds:
             model = hiv_patient(seed, start_error=0.3).model
-            run = pk.run_observer(model, data, hiv_observer(**gains), values=truth, times=path.time)
+            run = pk.run_observer(model, data, observer, values=truth, times=path.time)
             error = np.linalg.norm(run[STATES] - path[STATES], axis=1)
             left.append(error[-1] / error[0])
         print(f"{name}: error left on day 100, median {np.median(left):.1e}, worst {max(left):.1e}")
@@ -131,13 +133,14 @@ def trial(seeds: range) -> None:
     def fit(model: pk.Model, data: pk.Cohort, _: Any) -> Any:
         return pk.fit(model, data)
 
-    for name, (estimator, censored) in {
+    methods: dict[str, tuple[Callable[..., Any], bool]] = {
         "filter, 1 pass": (pk.population_filter, True),
         "filter, 3 loops": (looped, True),
         "fit": (fit, True),
         "filter, 3 loops, limit substituted": (looped, False),
         "fit, limit substituted": (fit, False),
-    }.items():
+    }
+    for name, (estimator, censored) in methods.items():
         runs = pd.concat(scores(estimator, s, censored=censored) for s in progress(seeds, name))
         groups = runs.groupby(level=0, sort=False)
         table = groups[["error", "coverage", "correlation", "between_sd"]].mean()

@@ -75,7 +75,7 @@ def identifiability(
     if isinstance(combinations, (Mapping, str)) or not np.iterable(combinations):
         raise InputError("combinations must be a list of dictionaries, such as [{'a': 1, 'b': 1}].")
     sums = [weights_of(result, combination) for combination in combinations]
-    followed = dict(zip(names, np.eye(len(names)), strict=True))
+    followed: dict[str, Array] = dict(zip(names, np.eye(len(names)), strict=True))
     followed |= {name_of(result, weights): weights for weights in sums}
     unknown, weights = np.flatnonzero(prior.sd), np.array(list(followed.values()))
     prior_sd = np.linalg.norm(weights * prior.sd[unknown], axis=1)
