@@ -37,6 +37,8 @@ def belief(result):
     return row.estimate, (row.upper - row.estimate) / Z
 
 
+# A limit 31 sds below the forecast tries the far tail, and rightly alarms the filter.
+@pytest.mark.filterwarnings("ignore::popkf_lite.ConvergenceWarning")
 @pytest.mark.parametrize("form", ["linear", "dense"])
 @pytest.mark.parametrize("limit", [-30.0, -2.0, 0.5, 3.0, 40.0])
 def test_one_censored_value_gives_the_exact_moments_and_probability(form, limit):
