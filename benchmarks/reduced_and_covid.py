@@ -17,6 +17,7 @@ from popkf_lite.replicate import (
     simulated_france,
 )
 from popkf_lite.replicate._covid import department_admissions
+from popkf_lite.replicate._runner import Runner
 from popkf_lite.replicate._studies import run_study
 
 
@@ -88,7 +89,7 @@ def simulated(replicates: int) -> None:
 
 
 def real() -> None:
-    for row in run_study("covid", full=True):
+    for row in run_study("covid", Runner(full=True)):
         print(f"{row['id']}: {row['ours']:.4g}, published {row['paper']}, {row['verdict']}")
 
 

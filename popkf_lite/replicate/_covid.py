@@ -9,6 +9,7 @@ from popkf_lite.datasets._sivic import covid_first_wave, covid_hospitals
 from popkf_lite.replicate._hospital_counts import hospital_stay
 from popkf_lite.replicate._lockdown import LAST_DAY, lockdown_levels, lockdown_track
 from popkf_lite.replicate._rows import Row, within
+from popkf_lite.replicate._runner import Runner
 
 _PUBLISHED = {
     "Auvergne-Rhône-Alpes": (0.794, 0.134, 16.8),
@@ -28,6 +29,8 @@ _LEVELS = {"b_init": (0.786, 0.08), "b_end": (0.139, 0.03)}  # published mean, a
 _MEAN_STAY = 17.9
 _SALJE, _INFECTED = 0.053, (0.035, 0.07)
 _PAPER = "Collin 2022"
+_PUBLIC_FILES = "we use the public files, which begin on 18 March; the cause is not established"
+_ADMISSIONS_ALONE = "we use admissions alone, with noise levels and initial states of our own"
 
 
 def lockdown_published() -> pd.DataFrame:
@@ -47,8 +50,8 @@ def infected_at_the_end(track: pd.DataFrame) -> float:
     return float(np.average(last["infected"], weights=last["population"]))
 
 
-def covid_rows(full: bool) -> list[Row]:
-    """`full` adds poor first guesses, and the filter with 24 clusters."""
+def covid_rows(runner: Runner) -> list[Row]:
+    """A full run adds each region, poor first guesses, and the filter with 24 clusters."""
     regions, departments = covid_first_wave(), department_admissions()
     levels = lockdown_levels(regions)
     track = lockdown_track(regions, levels["b_init"], levels["b_end"])
@@ -77,9 +80,11 @@ def covid_rows(full: bool) -> list[Row]:
             ours=stay.mean(),
             uncertainty=stay.sem(),
             accepted=within(_MEAN_STAY, 0.1 * _MEAN_STAY),
+            reason=_PUBLIC_FILES,
         ),
     ]
-    if full:
+    if runner.full:
+        rows += _region_rows(levels.assign(D_H=stay))
         clustered = lockdown_track(departments, *national, clusters=24)
         rows.append(_infected_row("clusters", "24 clusters of departments", clustered))
         for name, factor in (("low", 0.5), ("high", 1.5)):
@@ -98,8 +103,28 @@ def _level_rows(levels: pd.DataFrame, suffix: str, remark: str) -> list[Row]:
             ours=levels[name].mean(),
             uncertainty=levels[name].sem(),
             accepted=within(published, tolerance),
+            reason=_ADMISSIONS_ALONE,
         )
         for name, (published, tolerance) in _LEVELS.items()
+    ]
+
+
+def _region_rows(ours: pd.DataFrame) -> list[Row]:
+    tolerances = {name: tolerance for name, (_, tolerance) in _LEVELS.items()} | {
+        "D_H": 0.1 * _MEAN_STAY
+    }
+    return [
+        Row(
+            f"covid.{name}.{region}",
+            f"{_PAPER}, Table {7 if name == 'D_H' else 6}",
+            f"{name}, {region}",
+            paper=published,
+            ours=ours.loc[region, name],
+            accepted=within(published, tolerance),
+            reason=_PUBLIC_FILES if name == "D_H" else _ADMISSIONS_ALONE,
+        )
+        for name, tolerance in tolerances.items()
+        for region, published in lockdown_published()[name].items()
     ]
 
 

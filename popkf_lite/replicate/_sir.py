@@ -5,6 +5,7 @@ is the mean duration divided by the wanted number of counts. A series ends with 
 which nobody is infectious.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from popkf_lite.core._checks import as_count, check_choice
 from popkf_lite.core._types import Array
 from popkf_lite.models._sir import sir
 from popkf_lite.outbreak._model import JumpModel
+from popkf_lite.replicate._sir_published import TRUTHS
 
 ESTIMATED = ["transmission", "recovery", "reporting", "i0"]
 _MINOR_OUTBREAK = 0.2  # the paper leaves out early extinctions; we take a final size up to 0.2 N
@@ -27,29 +29,14 @@ class Cell(NamedTuple):
     counts: int
     spacing: float
     truth: tuple[float, float, float, float]  # in the order of ESTIMATED
-    paper_mean: tuple[float, float, float, float]
-    paper_sd: tuple[float, float, float, float]
 
 
 # From the paper's Tables 1, 2 and E.3.
 CELLS = {
-    "large": Cell(
-        10_000, 30, 1.373, (1, 1 / 3, 0.8, 0.01), (1, 0.33, 0.78, 0.01), (0.03, 0.02, 0.06, 0.002)
-    ),
-    "under-reported": Cell(
-        2000, 30, 1.189, (1, 1 / 3, 0.3, 0.01), (1.02, 0.32, 0.29, 0.009), (0.07, 0.05, 0.05, 0.004)
-    ),
-    "sparse": Cell(
-        1000, 10, 3.341, (1, 1 / 3, 0.8, 0.01), (1.01, 0.3, 0.7, 0.011), (0.09, 0.03, 0.1, 0.005)
-    ),
-    "slow": Cell(
-        10_000,
-        10,
-        6.39,
-        (0.6, 0.4, 0.8, 0.01),
-        (0.48, 0.25, 0.41, 0.018),
-        (0.04, 0.05, 0.13, 0.006),
-    ),
+    "large": Cell(10_000, 30, 1.373, TRUTHS["1"]),
+    "under-reported": Cell(2000, 30, 1.189, TRUTHS["2"]),
+    "sparse": Cell(1000, 10, 3.341, TRUTHS["1"]),
+    "slow": Cell(10_000, 10, 6.39, TRUTHS["E.3"]),
 }
 
 
@@ -72,17 +59,36 @@ def sir_benchmark_outbreaks(cell: str, *, replicates: int = 500, seed: int = 0) 
     """
     check_choice(cell, CELLS, "cell")
     design, replicates = CELLS[cell], as_count(replicates, "replicates")
-    model, truth = sir(design.population), dict(zip(ESTIMATED, design.truth, strict=True))
-    times = design.spacing * np.arange(1, _LONGEST * design.counts + 1)
-    # Minor outbreaks are rare in these cells, so a few spare runs are enough.
+    return major_outbreaks(
+        design.population, design.truth, design.spacing, design.counts, replicates, seed
+    )
+
+
+def major_outbreaks(
+    population: int,
+    values: Sequence[float],
+    spacing: float,
+    counts: int,
+    replicates: int,
+    seed: int,
+) -> Outbreaks:
+    model, truth = sir(population), dict(zip(ESTIMATED, values, strict=True))
+    times = spacing * np.arange(1, _LONGEST * counts + 1)
+    # Minor outbreaks are rare in this study, so a few spare runs are enough.
     paths = outbreak.simulate(
         model, times, truth, runs=replicates + replicates // 50 + 5, seed=seed
     )
-    major = paths["R"][:, -1] > _MINOR_OUTBREAK * design.population
+    major = paths["R"][:, -1] > _MINOR_OUTBREAK * population
     already_over = np.cumsum(paths["I"] == 0, axis=1) > 1
-    counts = np.where(already_over, np.nan, paths.counts)[major][:replicates]
-    used = ~np.isnan(counts).all(0)
-    return Outbreaks(model, times[used], counts[:, used], truth)
+    reported = np.where(already_over, np.nan, paths.counts)[major][:replicates]
+    used = ~np.isnan(reported).all(0)
+    return Outbreaks(model, times[used], reported[:, used], truth)
+
+
+def mean_duration(population: int, transmission: float, recovery: float) -> float:
+    """The time until nobody is infectious, averaged over 200 simulated major outbreaks."""
+    outbreaks = major_outbreaks(population, (transmission, recovery, 1, 0.01), 0.25, 200, 200, 0)
+    return float(0.25 * ((~np.isnan(outbreaks.counts)).sum(1).mean() - 0.5))
 
 
 def sir_benchmark_fits(outbreaks: Outbreaks, *, linearise: str = "filtered") -> pd.DataFrame:

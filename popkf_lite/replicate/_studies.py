@@ -3,16 +3,22 @@
 from collections.abc import Callable
 from typing import Any
 
-from popkf_lite.core._checks import check_choice
 from popkf_lite.replicate._covid import covid_rows
+from popkf_lite.replicate._hiv_rows import hiv_rows
+from popkf_lite.replicate._pk_rows import pk_rows
 from popkf_lite.replicate._rows import Row
+from popkf_lite.replicate._runner import Runner
+from popkf_lite.replicate._sir_rows import sir_rows
+from popkf_lite.replicate._spheroid_rows import spheroid_rows
 
-# Each function takes `full`, which asks for more replicates and the slower comparisons.
-STUDIES: dict[str, Callable[[bool], list[Row]]] = {
+STUDIES: dict[str, Callable[[Runner], list[Row]]] = {
+    "sir": sir_rows,
+    "pk": pk_rows,
     "covid": covid_rows,
+    "spheroid": spheroid_rows,
+    "hiv": hiv_rows,
 }
 
 
-def run_study(name: str, *, full: bool = False) -> list[dict[str, Any]]:
-    check_choice(name, STUDIES, "The study")
-    return [row.to_dict() for row in STUDIES[name](full)]
+def run_study(name: str, runner: Runner | None = None) -> list[dict[str, Any]]:
+    return [row.to_dict() for row in STUDIES[name](runner or Runner())]

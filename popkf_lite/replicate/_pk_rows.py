@@ -1,0 +1,169 @@
+"""Tables 1 to 4 of Collin, Prague and Moireau (2022): the benchmark, and theophylline."""
+
+from typing import Any
+
+from popkf_lite.baselines._least_squares import least_squares
+from popkf_lite.baselines._saem import saem
+from popkf_lite.core._errors import DivergenceError
+from popkf_lite.datasets._read import read_data
+from popkf_lite.datasets._shipped import theophylline
+from popkf_lite.filters._population import population_filter
+from popkf_lite.inference._criteria import criteria
+from popkf_lite.inference._fit import fit
+from popkf_lite.models._oral_dose import oral_dose
+from popkf_lite.replicate._pk import pk_benchmark_cohort, pk_benchmark_model
+from popkf_lite.replicate._rows import Row, score_row, within
+from popkf_lite.replicate._runner import Runner
+
+_PAPER, _FIRST_SEED = "Collin 2022", 2000
+_NAMES = ("ka", "ke", "V")
+_AS_PRINTED = {"noise_sd": 10.0, "spread": 1.0, "curvature": True, "caution": 0.0, "loops": 1}
+_REASONS = {
+    "paper": "the paper does not state M, and corrects at every time step with interpolated data",
+    "default": "our default is another estimator",
+}
+# Table 1: RBIAS, MSE, STD and ESTD, for individual and then population filters.
+_TABLE_1 = {
+    (2, 0.3): ((0.375, 10.471, 2.534, 0.180), (0.664, 18.629, 1.352, 0.549)),
+    (20, 0.3): ((0.376, 10.406, 1.578, 0.259), (-0.009, 0.085, 1.676, 0.195)),
+    (100, 0.3): ((0.377, 10.446, 1.578, 0.259), (0.0004, 0.0632, 0.9037, 0.1837)),
+    (2, 1.0): ((0.374, 10.371, 1.582, 0.360), (0.686, 19.445, 1.365, 0.579)),
+    (20, 1.0): ((0.373, 10.510, 1.583, 0.380), (-0.006, 0.127, 0.682, 0.301)),
+    (100, 1.0): ((0.374, 10.517, 1.583, 0.370), (-0.007, 0.134, 0.782, 0.339)),
+}
+# MSE and COV, averaged over the three parameters.
+_TABLE_2 = {1: (0.0857, 100.0), 2: (0.0183, 99.7), 3: (0.0167, 97.4)}
+_TABLE_3 = {20: (0.0501, 99.8), 5: (0.0560, 95.1)}
+_TABLE_4 = {
+    "least_squares": (2.189, 0.089, 58.75),
+    "saem": (1.586, 0.088, 32.47),
+    "individual_filter": (1.327, 0.076, 38.43),
+    "population_filter": (1.693, 0.074, 31.98),
+}
+
+
+def pk_rows(runner: Runner) -> list[Row]:
+    # Each case: its id, table, description, subjects, noise, options, and the published criteria.
+    cases: list[tuple[str, int, str, int, float, dict[str, Any] | None, dict[str, float]]] = []
+    for (count, noise), (alone, together) in _TABLE_1.items():
+        key, what = f"N{count}.w{noise:g}", f"N = {count}, noise {noise:g}"
+        first, second = (
+            dict(zip(("RBIAS", "MSE", "STD", "ESTD"), row, strict=True))
+            for row in (alone, together)
+        )
+        if count < 100 or runner.full:  # the dense filter is slow
+            dense = _AS_PRINTED | {"form": "dense"}
+            cases.append(
+                (f"{key}.population.paper", 1, f"dense filter, {what}", count, noise, dense, second)
+            )
+        uncoupled = _AS_PRINTED | {"coupled": False}
+        cases.append(
+            (f"{key}.individual.paper", 1, f"each alone, {what}", count, noise, uncoupled, first)
+        )
+        cases.append(
+            (
+                f"{key}.population.default",
+                1,
+                f"fit, {what}",
+                count,
+                noise,
+                None,
+                {"MSE": second["MSE"]},
+            )
+        )
+    for loops, (mse, coverage) in _TABLE_2.items():
+        for method, options in {"paper": _AS_PRINTED | {"form": "dense"}, "default": {}}.items():
+            what = f"{options.get('form', 'linear-cost')} filter, loop {loops}"
+            cases.append(
+                (
+                    f"loop{loops}.{method}",
+                    2,
+                    what,
+                    20,
+                    0.3,
+                    options | {"loops": loops},
+                    {"MSE": mse, "COV": coverage},
+                )
+            )
+    for clusters, (mse, coverage) in _TABLE_3.items():
+        for method, options in {"paper": _AS_PRINTED, "default": {}}.items():
+            what = f"{clusters} clusters, {'one pass as printed' if options else 'three loops'}"
+            cases.append(
+                (
+                    f"clusters{clusters}.{method}",
+                    3,
+                    what,
+                    100,
+                    0.3,
+                    options | {"clusters": clusters},
+                    {"MSE": mse, "COV": coverage},
+                )
+            )
+
+    seeds = range(_FIRST_SEED, _FIRST_SEED + (100 if runner.full else 5))
+    scores = runner.map("Cohorts", _score, [(*case[3:6], seed) for case in cases for seed in seeds])
+    rows = []
+    for number, (key, table, what, *_, published) in enumerate(cases):
+        own, reason = (
+            scores[number * len(seeds) : (number + 1) * len(seeds)],
+            _REASONS[key.split(".")[-1]],
+        )
+        rows += [
+            score_row(
+                f"pk.table{table}.{key}", f"{_PAPER}, Table {table}", what, value, own, name, reason
+            )
+            for name, value in published.items()
+        ]
+    return rows + _theophylline_rows()
+
+
+def _score(subjects: int, noise: float, options: dict[str, Any] | None, seed: int) -> dict | None:
+    """The criteria of one cohort, by the filter with these options or else by `fit`."""
+    model, cohort = pk_benchmark_model(), pk_benchmark_cohort(subjects, noise, seed)
+    try:
+        result = (
+            fit(model, cohort)
+            if options is None
+            else population_filter(model, cohort, **{"noise_sd": noise} | options)
+        )
+    except DivergenceError:
+        return None
+    # A filter that warns is scored all the same: leaving it out would flatter the method.
+    unfinished = options is None and not result.converged
+    return None if unfinished else criteria(result, cohort).loc["all"].to_dict()
+
+
+def _theophylline_rows() -> list[Row]:
+    """The paper gives everyone 320 mg, and averages individual estimates in natural units."""
+    model, data = oral_dose(320.0), read_data(theophylline(), "Subject", "Time", ["conc"])
+    unstated = "the paper does not give the filter's guesses or noise for this example"
+    results = {
+        "least_squares.paper": (least_squares(model, data), "no cause found; see chapter 6"),
+        "saem.paper": (saem(model, data), "another implementation of SAEM"),
+        "saem.default": (fit(model, data), _REASONS["default"]),
+        "individual_filter.paper": (population_filter(model, data, 0.7, coupled=False), unstated),
+        "population_filter.paper": (population_filter(model, data, 0.7), unstated),
+    }
+    rows = []
+    for key, (result, reason) in results.items():
+        column, method = key.split(".")
+        means = result.individual.groupby("parameter")["estimate"].mean()
+        ours = (
+            means
+            if column in {"least_squares", "individual_filter"}
+            else result.population["estimate"]
+        )
+        what = "fit" if method == "default" else column.replace("_", " ")
+        rows += [
+            Row(
+                f"pk.table4.{column}.{name}.{method}",
+                f"{_PAPER}, Table 4",
+                f"{name} of theophylline, {what}",
+                published,
+                ours[name],
+                accepted=within(published, 0.05 * published),
+                reason=reason,
+            )
+            for name, published in zip(_NAMES, _TABLE_4[column], strict=True)
+        ]
+    return rows
