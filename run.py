@@ -110,8 +110,9 @@ def test() -> None:
 
 
 def pin() -> None:
+    # The peers are left out: only one benchmark needs them, and they are large.
     options = [
-        "--all-extras",
+        *(f"--extra={extra}" for extra in ("book", "test", "dask")),
         "--universal",
         "--python-version",
         "3.11",

@@ -9,15 +9,17 @@ from popkf_lite.replicate import _studies
 from popkf_lite.replicate._rows import Row
 
 
-def toy(full):
+def toy(runner):
     rows = [
         Row("toy.near", "Table 1", "a rate", 1.0, 1.1, 0.05, (0.9, 1.1)),
         Row("toy.far", "Table 1", "an error", 1.0, 1.2, None, (-math.inf, 1.0)),
     ]
-    return rows + [Row("toy.lost", "", "a score", None, math.nan, None, (0, math.inf))] * full
+    return (
+        rows + [Row("toy.lost", "", "a score", None, math.nan, None, (0, math.inf))] * runner.full
+    )
 
 
-def offline(full):
+def offline(runner):
     raise DataError("counts.csv could not be downloaded.")
 
 
@@ -30,7 +32,9 @@ def studies(monkeypatch):
 def test_json_rows_and_their_verdicts(capsys):
     assert command.main(["replicate", "toy", "--json", "--full"]) == 0
     rows = json.loads(capsys.readouterr().out)
-    assert " ".join(rows[0]) == "id source quantity paper ours uncertainty verdict"
+    assert (
+        " ".join(rows[0]) == "id source quantity paper ours uncertainty verdict reason fits failed"
+    )
     assert [row["verdict"] for row in rows] == ["agrees", "differs", "differs"]
     assert (rows[1]["quantity"], rows[2]["ours"]) == ("an error [at most 1]", None)
 
@@ -42,7 +46,7 @@ def test_a_study_that_cannot_run_does_not_stop_the_others(capsys):
     assert "offline could not run. counts.csv" in printed.err
 
 
-@pytest.mark.parametrize("arguments", [[], ["replicate", "flu"]])
+@pytest.mark.parametrize("arguments", [[], ["replicate", "flu"], ["replicate", "--workers", "0"]])
 def test_bad_arguments(arguments, capsys):
     with pytest.raises(SystemExit, match="2"):
         command.main(arguments)

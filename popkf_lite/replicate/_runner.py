@@ -26,7 +26,8 @@ _NUMERICAL_LIBRARIES = ("numpy", "scipy", "pandas", "scikit-learn")
 
 @dataclass(frozen=True)
 class Runner:
-    """
+    """How much of a study to run, and where.
+
     Attributes:
         full: Use the papers' numbers of replicates.
         workers: Processes on this machine; -1 is one for each core.
@@ -79,9 +80,9 @@ def dask_cluster(address: str) -> Iterator[None]:
     except (OSError, ValueError) as error:
         raise InputError(f"No Dask scheduler answers at {address!r}: {error}") from error
     with client, joblib.parallel_config("dask"):
-        if others := set(client.run(code_digest).values()) - {code_digest()}:
+        if set(client.run(code_digest).values()) - {code_digest()}:
             raise InputError(
-                f"{len(others)} kind(s) of worker at {address!r} have another version of popkf-lite "
+                f"A worker at {address!r} has another version of popkf-lite "
                 "or of its numerical libraries. Install the same ones everywhere."
             )
         yield

@@ -1,4 +1,4 @@
-"""The Kalman-method rows of Tables 1, 2, E.3 and E.4 of Narci, Delattre, Larédo and Vergu (2020)."""
+"""The Kalman-method rows of Tables 1, 2, E.3 and E.4 of Narci et al. (2020)."""
 
 # The true λ, γ, p and i0.
 TRUTHS = {
