@@ -2,33 +2,24 @@
 
 import argparse
 import statistics
-import time
 import tracemalloc
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import popkf_lite as pk
+from benchmarks.timing import cpu_seconds
 from popkf_lite.core._progress import progress
 from popkf_lite.replicate import pk_benchmark_cohort, pk_benchmark_model
 
 FIRST_SEED = 1000
 
 
-def cpu_seconds(work: Callable[[], object], repeats: int) -> float:
-    """The median of `repeats` runs."""
-    times = []
-    for _ in range(repeats):
-        start = time.process_time()
-        work()
-        times.append(time.process_time() - start)
-    return statistics.median(times)
-
-
 def accuracy(replicates: int) -> None:
     model = pk_benchmark_model(closed_form=False)
     for noise in (0.3, 1.0):
         cohorts = [pk_benchmark_cohort(100, noise, FIRST_SEED + r) for r in range(replicates)]
-        estimators = {
+        estimators: dict[str, Callable[..., Any]] = {
             "fit": partial(pk.fit, model),
             "filter, 3 loops": partial(pk.population_filter, model, noise_sd=noise, loops=3),
             "filter, 1 pass": partial(pk.population_filter, model, noise_sd=noise),
@@ -46,13 +37,14 @@ def accuracy(replicates: int) -> None:
 
 
 def speed() -> None:
+    estimators: dict[str, Callable[..., Any]] = {
+        "fit": pk.fit,
+        "filter": partial(pk.population_filter, noise_sd=0.3),
+    }
     for closed_form in (False, True):
         model = pk_benchmark_model(closed_form=closed_form)
         form = "closed form" if closed_form else "rhs"
-        for name, estimator in {
-            "fit": pk.fit,
-            "filter": partial(pk.population_filter, noise_sd=0.3),
-        }.items():
+        for name, estimator in estimators.items():
             for subjects, repeats in ((100, 5), (1000, 3), (10_000, 1)):
                 work = partial(estimator, model, pk_benchmark_cohort(subjects, 0.3, FIRST_SEED))
                 print(f"{form}, {name}, {subjects} subjects: {cpu_seconds(work, repeats):.3f} s")

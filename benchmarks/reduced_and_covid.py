@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 import popkf_lite as pk
-from benchmarks.population import FIRST_SEED, cpu_seconds
+from benchmarks.population import FIRST_SEED
+from benchmarks.timing import cpu_seconds
 from popkf_lite.core._progress import progress
 from popkf_lite.replicate import (
     lockdown_levels,

@@ -12,7 +12,8 @@ import pandas as pd
 from scipy.integrate import cumulative_trapezoid
 
 import popkf_lite as pk
-from benchmarks.population import FIRST_SEED, cpu_seconds
+from benchmarks.population import FIRST_SEED
+from benchmarks.timing import cpu_seconds
 from popkf_lite.replicate import (
     spheroid_benchmark_cohort,
     spheroid_benchmark_model,
