@@ -64,11 +64,12 @@ class Estimates:
         self.population = pd.DataFrame(
             {**columns, "between_sd": between_sd}, index=pd.Index(prior.names, name="parameter")
         )
-        labels = pd.MultiIndex.from_product(
-            [study.schedule.subjects, prior.names], names=["subject", "parameter"]
-        )
-        self.individual = labels.to_frame(index=False).assign(
-            **interval_columns(prior.to_natural, self._individual_mean, self._individual_sd)
+        self.individual = pd.DataFrame(
+            {
+                "subject": pd.Index(study.schedule.subjects).repeat(len(prior.names)),
+                "parameter": prior.names * study.count,
+                **interval_columns(prior.to_natural, self._individual_mean, self._individual_sd),
+            }
         )
         self.residual_sd = dict(zip(study.noise_names, map(float, noise), strict=True))
         self.loglik, self.converged = float(loglik), bool(converged)

@@ -6,7 +6,7 @@ dose. A subject with fewer visits is padded with empty ones at its last time.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -34,8 +34,8 @@ class Schedule:
 
     def span(self, subjects: Index, visit: int) -> tuple[Array, Array]:
         """The start and end of the gap that leads up to `visit`."""
-        end = self.times[subjects, visit]
-        return (self.times[subjects, visit - 1] if visit else np.zeros_like(end)), end
+        end = self.times[:, visit][subjects]
+        return (self.times[:, visit - 1][subjects] if visit else np.zeros_like(end)), end
 
     def where(self, subject: Any, visit: Any) -> str:
         return f"subject {self.subjects[subject]!r} at time {self.times[subject, visit]:g}"
@@ -45,17 +45,17 @@ def schedule_of(
     cohort: Cohort, state_rows: Mapping[str, int | slice], max_gap: float | None = None
 ) -> Schedule:
     """Lay `cohort` out, with empty visits added so that no gap is longer than `max_gap`."""
-    frame, doses, outputs = cohort._frame, cohort._doses, list(cohort.observed)
+    frame, outputs = cohort._frame, cohort.observed
     code, subjects = pd.factorize(frame["subject"])
-    doses = doses[doses["subject"].isin(subjects)]
-    owner = np.concatenate([code, subjects.get_indexer(pd.Index(doses["subject"]))])
-    time = np.concatenate([frame["time"].to_numpy(float), doses["time"].to_numpy(float)])
+    doses = _dose_arrays(cohort._doses, subjects, state_rows)
+    owner = np.concatenate([code, doses.owner])
+    time = np.concatenate([frame["time"].to_numpy(float), doses.time])
     if (time < 0).any():
         raise DataError(
             f"Subject {subjects.tolist()[owner[time.argmin()]]!r} has the time {time.min():g}, but "
             "a model starts at time 0. Shift the times, or leave the earlier rows out."
         )
-    tie = np.concatenate([np.zeros(len(frame)), np.where(doses["after_sample"], 1, -1)])
+    tie = np.concatenate([np.zeros(len(frame)), doses.tie])
     order = np.lexsort((tie, time, owner))
     owner, time, entry = owner[order], time[order], order
     if max_gap is not None:
@@ -72,18 +72,21 @@ def schedule_of(
     def by_visit(table: np.ndarray, index: Index, empty: Any) -> np.ndarray:
         return np.concatenate([table, np.full((1, *table.shape[1:]), empty, table.dtype)])[index]
 
-    flags = frame.reindex(columns=[name + CENSORED for name in outputs], fill_value=False)
-    values = by_visit(frame[outputs].to_numpy(float), source, np.nan)
+    table, flags = np.zeros((2, len(frame), len(outputs)))
+    for j, name in enumerate(outputs):
+        table[:, j] = frame[name].to_numpy(float)
+        flags[:, j] = frame[name + CENSORED].to_numpy(bool) if name + CENSORED in frame else False
+    values = by_visit(table, source, np.nan)
     return Schedule(
         subjects=subjects.tolist(),
         times=np.maximum.accumulate(times, axis=1),
         used=used,
         source=source,
         values=values,
-        censored=by_visit(flags.to_numpy(bool), source, False) & ~np.isnan(values),
+        censored=by_visit(flags > 0, source, False) & ~np.isnan(values),
         inflation=np.broadcast_to(1.0, values.shape),
-        dose=by_visit(doses["amount"].to_numpy(float), dose_index, 0.0),
-        dose_row=by_visit(_dose_rows(doses["state"], state_rows), dose_index, 0),
+        dose=by_visit(doses.amount, dose_index, 0.0),
+        dose_row=by_visit(doses.row, dose_index, 0),
         covariates={name: _covariate(frame[name], code, source) for name in cohort.covariates},
     )
 
@@ -128,6 +131,30 @@ def _check_size(shape: tuple[int, int], longest: Any) -> None:
             f"{shape[0]} subjects × the {shape[1]} visits of subject {longest!r} is more than the "
             f"limit of {_MOST_CELLS:,}. Thin the longest series, or split the cohort."
         )
+
+
+class _Doses(NamedTuple):
+    owner: Index
+    time: Array
+    tie: Index  # 1 if it follows a sample taken at the same time, and otherwise −1
+    amount: Array
+    row: Index
+
+
+def _dose_arrays(
+    doses: pd.DataFrame, subjects: pd.Index, state_rows: Mapping[str, int | slice]
+) -> _Doses:
+    if doses.empty:
+        none = np.zeros(0, dtype=np.intp)
+        return _Doses(none, np.zeros(0), none, np.zeros(0), none)
+    doses = doses[doses["subject"].isin(subjects)]
+    return _Doses(
+        subjects.get_indexer(pd.Index(doses["subject"])),
+        doses["time"].to_numpy(float),
+        np.where(doses["after_sample"], 1, -1),
+        doses["amount"].to_numpy(float),
+        _dose_rows(doses["state"], state_rows),
+    )
 
 
 def _dose_rows(targets: pd.Series, state_rows: Mapping[str, int | slice]) -> Index:

@@ -151,7 +151,7 @@ class Study:
         return self.dosed(x, subjects, visit), step
 
     def dosed(self, x: Array, subjects: Index, visit: int) -> Array:
-        dose = self.schedule.dose[subjects, visit]
+        dose = self.schedule.dose[:, visit][subjects]
         if dose.any():
             x = x.copy()
             x[self.schedule.dose_row[subjects, visit], np.arange(len(dose))] += dose
@@ -168,7 +168,7 @@ class Study:
 
     def observe(self, x: Array, p: Namespace, subjects: Index, visit: int) -> Array:
         """Noise-free measurements in the data's units, of shape (batch, outputs)."""
-        return self.dynamics.observe(self.schedule.times[subjects, visit], x, p, self.outputs).T
+        return self.dynamics.observe(self.schedule.times[:, visit][subjects], x, p, self.outputs).T
 
     def predict(self, theta: Array, subjects: Index) -> Array:
         """Noise-free measurements in the data's units, of shape (batch, visits, outputs)."""

@@ -39,7 +39,7 @@ class Augmented:
         return np.concatenate([points, self._as_points(x, points)], axis=-1)
 
     def initial_var(self) -> Array:
-        return self._on_states(np.tile(self.study.dynamics.initial_sd**2, (self.study.count, 1)))
+        return self._on_states(self.study.dynamics.initial_sd**2)[:, : self.states.stop]
 
     def freeze(self, points: Array) -> Array:
         """Append the copy of the present state."""
@@ -61,8 +61,7 @@ class Augmented:
 
     def process_var(self, visit: int) -> Array:
         start, end = self.study.schedule.span(self.study.everyone, visit)
-        added = self._on_states((end - start)[:, None] * self.study.dynamics.process_sd**2)
-        return np.pad(added, ((0, 0), (0, self.size - added.shape[1])))
+        return self._on_states((end - start)[:, None] * self.study.dynamics.process_sd**2)
 
     def observe(self, visit: int, points: Array) -> Array:
         """Noise-free measurements on the error scale; 0 where none is taken."""
@@ -72,7 +71,7 @@ class Augmented:
 
     def _outputs(self, x: Array, p: Namespace, subjects: Index, visit: int) -> Array:
         y = self.study.to_error_scale(self.study.observe(x, p, subjects, visit))
-        return np.where(np.isnan(self.study.schedule.values[subjects, visit]), 0.0, y)
+        return np.where(np.isnan(self.study.schedule.values[:, visit])[subjects], 0.0, y)
 
     def _repaired(self, x: Array, p: Namespace, points: Array, visit: int) -> Array:
         """Re-run from time 0 any subject whose state has left the model's domain.
@@ -82,16 +81,21 @@ class Augmented:
         """
         subjects = np.repeat(self.study.everyone, points.shape[1])
         total = x.sum(0) + self._outputs(x, p, subjects, visit).sum(-1)
-        lost = ~np.isfinite(total).reshape(points.shape[:2]).all(1)[subjects]
-        if lost.any():
+        if not np.isfinite(total).all():
+            lost = ~np.isfinite(total).reshape(points.shape[:2]).all(1)[subjects]
             walk = self.study.walk(self._theta(points)[lost], subjects[lost])
             x = x.copy()
             x[:, lost] = next(islice(walk, visit, None))[0]
         return x
 
     def _theta(self, points: Array) -> Array:
-        theta = np.tile(self.study.prior.mean, (points.shape[0] * points.shape[1], 1))
-        theta[:, self.free] = points[..., : len(self.free)].reshape(len(theta), len(self.free))
+        free = points[..., : len(self.free)].reshape(
+            points.shape[0] * points.shape[1], len(self.free)
+        )
+        if len(self.free) == len(self.study.prior.mean):
+            return free
+        theta = np.tile(self.study.prior.mean, (len(free), 1))
+        theta[:, self.free] = free
         return theta
 
     def _values(self, points: Array, visit: int) -> tuple[Namespace, Index]:
@@ -106,7 +110,9 @@ class Augmented:
         return self.study.dynamics.to_gaussian(x).T.reshape(*like.shape[:2], -1)
 
     def _on_states(self, variance: Array) -> Array:
-        return np.pad(variance, ((0, 0), (len(self.free), 0)))
+        everywhere = np.zeros((self.study.count, self.size))
+        everywhere[:, self.states] = variance
+        return everywhere
 
 
 def _after_settling(nudging: Nudging) -> Study:

@@ -19,7 +19,7 @@ from scipy.linalg import helmert
 from popkf_lite.core._checks import as_count, as_number, check_choice
 from popkf_lite.core._errors import DivergenceError
 from popkf_lite.core._linalg import square_root
-from popkf_lite.core._types import Array
+from popkf_lite.core._types import Array, Mask
 from popkf_lite.filters._gaussian import Gaussian
 
 KINDS = ("canonical", "star", "simplex")
@@ -59,11 +59,11 @@ class Line(NamedTuple):
 
 
 class NotFinite(DivergenceError):
-    """A function has no value even close to the mean. `values` shows where."""
+    """Some numbers are unusable even close to the mean. `lost` marks which."""
 
-    def __init__(self, values: Array) -> None:
-        super().__init__("The model returns NaN or infinity at the filter's estimate.")
-        self.values = values
+    def __init__(self, lost: Mask, message: str) -> None:
+        super().__init__(message)
+        self.lost = lost
 
 
 @dataclass(frozen=True)
@@ -95,12 +95,12 @@ class Sampler:
         root = np.concatenate([root, belief.cov[..., rank:, :rank] @ unroot.mT], axis=-2)
         centre, changes = self.probe(function, belief.mean, unit @ root.mT)
 
-        shift = changes.mean(-2)
         along_root = changes.mT @ unit / len(unit)
         slope = np.zeros((*centre.shape, belief.mean.shape[-1]))
         slope[..., :rank] = along_root @ unroot
         if not self.curvature:
             return Line(centre, slope, np.zeros((*centre.shape, centre.shape[-1])))
+        shift = changes.mean(-2)
         residuals = changes - shift[..., None, :] - unit @ along_root.mT
         return Line(centre + shift, slope, residuals.mT @ residuals / len(unit))
 
@@ -112,9 +112,12 @@ class Sampler:
         spread = np.full((*mean.shape[:-1], 1, 1), float(self.spread))
         for _ in range(_RETREATS):
             values = function(mean[..., None, :] + spread * offsets)
-            usable = np.isfinite(values).all((-2, -1), keepdims=True)
-            if usable.all():
+            if np.isfinite(values).all():
                 return values[..., 0, :], (values[..., 1:, :] - values[..., :1, :]) / spread
             # A point has left the function's domain: try again nearer the mean.
+            usable = np.isfinite(values).all((-2, -1), keepdims=True)
             spread = np.where(usable, spread, spread / 8)
-        raise NotFinite(values)
+        raise NotFinite(
+            ~np.isfinite(values.sum(-2)),
+            "The model returns NaN or infinity at the filter's estimate.",
+        )

@@ -8,6 +8,7 @@ import numpy as np
 from popkf_lite.core._errors import DivergenceError
 from popkf_lite.core._linalg import standard_deviations
 from popkf_lite.core._progress import progress
+from popkf_lite.core._schedule import Schedule
 from popkf_lite.core._types import Array
 from popkf_lite.filters._augmented import Augmented
 from popkf_lite.filters._belief import Belief, Evidence
@@ -36,10 +37,12 @@ class Sweep:
     def record(self) -> None:
         mean, cov = self.belief.marginals()
         size = len(self.system.free)
-        finite = np.isfinite(mean.sum(-1) + cov.sum((-2, -1)))
-        logs = [self.system.study.prior.transforms[j].lower == 0 for j in self.system.free]
-        if not finite.all() or (np.abs(mean[:, :size][:, logs]) > _LARGEST_LOG).any():
-            raise DivergenceError("The estimates have overflowed.")
+        logs = mean[:, :size][:, self.system.study.prior.bounded[self.system.free]]
+        if not np.isfinite(mean.sum() + cov.sum()) or (np.abs(logs) > _LARGEST_LOG).any():
+            lost = ~np.isfinite(mean.sum(-1) + cov.sum((-2, -1))) | (
+                np.abs(logs) > _LARGEST_LOG
+            ).any(-1)
+            raise NotFinite(lost, "The estimates have overflowed.")
         averaging = self.weights[:, None, None] * np.eye(size)
         self.means.append(mean)
         self.sds.append(standard_deviations(cov))
@@ -90,7 +93,7 @@ def sweep(
                 run.record()
     except (DivergenceError, np.linalg.LinAlgError) as error:
         raise DivergenceError(
-            f"The filter broke down for {schedule.where(_culprit(error, study.count), visit)}. "
+            f"The filter broke down for {_culprit(error, schedule, visit)}. "
             f"{error} Try better guesses, a smaller prior_sd or spread, a larger noise_sd, or a "
             "log transform for states that must stay positive."
         ) from error
@@ -98,8 +101,8 @@ def sweep(
     return run
 
 
-def _culprit(error: Exception, subjects: int) -> int:
+def _culprit(error: Exception, schedule: Schedule, visit: int) -> str:
     if not isinstance(error, NotFinite):
-        return 0
-    bad = ~np.isfinite(error.values).all(-2)
-    return int(bad.reshape(subjects, -1).any(-1).argmax())
+        return f"the visit near time {np.median(schedule.times[:, visit]):g}"
+    subject = error.lost.reshape(len(schedule.subjects), -1).any(-1).argmax()
+    return schedule.where(subject, visit)
