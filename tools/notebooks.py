@@ -40,8 +40,9 @@ def write(page: Path) -> None:
     notebook = generate(page)
     os.environ.update(QUIET, POPKF_SLIDER="still")
     folder = {"metadata": {"path": str(NOTEBOOKS)}}
-    options = {"timeout": 900, "record_timing": False, "coalesce_streams": True}
-    NotebookClient(notebook, resources=folder, **options).execute()
+    NotebookClient(
+        notebook, resources=folder, timeout=900, record_timing=False, coalesce_streams=True
+    ).execute()
     notebook.metadata = {"kernelspec": _KERNEL, "language_info": {"name": "python"}}
     notebook_of(page).write_text(nbformat.writes(notebook) + "\n", encoding="utf-8", newline="\n")
 

@@ -122,7 +122,11 @@ def _bibliography() -> dict[str, Entry]:
 
 def _authors(entry: Entry) -> str:
     names = [_plain(" ".join(person.last_names)) for person in entry.persons.get("author", [])]
-    return f"{names[0]} et al." if len(names) > 2 or "others" in names else " and ".join(names) or "Anonymous"
+    return (
+        f"{names[0]} et al."
+        if len(names) > 2 or "others" in names
+        else " and ".join(names) or "Anonymous"
+    )
 
 
 def _plain(latex: str) -> str:

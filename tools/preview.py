@@ -50,7 +50,7 @@ def photograph(html: Path, folder: Path, *, width: int = 900, dark: bool = False
             "document.querySelectorAll('details.sd-dropdown').forEach(e => e.open = true)"
         )
         tab.wait_for_timeout(700)
-        paths = []
+        paths: list[Path] = []
         for top in range(0, tab.evaluate("document.body.scrollHeight"), _SLICE - 100):
             tab.evaluate(f"window.scrollTo({{top: {top}, behavior: 'instant'}})")
             paths.append(folder / f"{html.stem}-{len(paths) + 1:02}.png")

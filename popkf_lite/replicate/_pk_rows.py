@@ -17,7 +17,13 @@ from popkf_lite.replicate._runner import Runner
 
 _PAPER, _FIRST_SEED = "Collin 2022", 2000
 _NAMES = ("ka", "ke", "V")
-_AS_PRINTED = {"noise_sd": 10.0, "spread": 1.0, "curvature": True, "caution": 0.0, "loops": 1}
+_AS_PRINTED: dict[str, Any] = {
+    "noise_sd": 10.0,
+    "spread": 1.0,
+    "curvature": True,
+    "caution": 0.0,
+    "loops": 1,
+}
 _REASONS = {
     "paper": "the paper does not state M, and corrects at every time step with interpolated data",
     "default": "our default is another estimator",

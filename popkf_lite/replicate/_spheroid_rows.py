@@ -5,7 +5,6 @@ With even damage the radius does not depend on the grid, so these runs use one s
 
 import math
 import statistics
-from collections.abc import Sequence
 from typing import Any
 
 from popkf_lite.baselines._saem import saem
@@ -152,7 +151,7 @@ def _saem_score(seed: int) -> dict | None:
     return spheroid_scores(result, cohort).to_dict() if result.converged else None
 
 
-def _claim_row(method: str, worse: str, better: str, scores: dict[str, Sequence[Any]]) -> Row:
+def _claim_row(method: str, worse: str, better: str, scores: dict[str, list[Any]]) -> Row:
     pairs = [pair for pair in zip(scores[worse], scores[better], strict=True) if None not in pair]
     logs = [math.log10(first["rMSE"] / second["rMSE"]) for first, second in pairs]
     return Row(

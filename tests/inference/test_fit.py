@@ -37,7 +37,9 @@ def test_loglik_matches_a_fine_grid(theophylline):
     mean, sd = np.log(result.population["estimate"]), result.population["between_sd"]
     total = 0.0
     for subject, rows in theophylline.to_frame().groupby("subject"):
-        own = np.log(result.individual.set_index("subject").loc[subject, ["lower", "upper"]].to_numpy())
+        own = np.log(
+            result.individual.set_index("subject").loc[subject, ["lower", "upper"]].to_numpy()
+        )
         axes = [np.linspace(2 * lo - hi, 2 * hi - lo, 25) for lo, hi in own]
         grid = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 3)
         ka, ke, volume = np.exp(grid.T)[..., None]
