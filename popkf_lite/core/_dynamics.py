@@ -133,6 +133,9 @@ class Dynamics:
         return x, step
 
     def _iterate(self, x: Array, p: Namespace, start: Array, end: Array) -> Array:
+        if self.model.max_step is None and (end > start).all():
+            after = call("step", self.model.step, start, end - start, self.named(x), p)
+            return self.packed("step", after, len(end))
         parts = np.ceil((end - start) / (self.model.max_step or np.inf) - 1e-9).clip(min=1)
         dt = (end - start) / parts
         parts = np.where(end > start, parts, 0)

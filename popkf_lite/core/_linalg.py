@@ -11,6 +11,11 @@ def times(matrix: Array, vector: Array) -> Array:
     return (matrix @ vector[..., None])[..., 0]
 
 
+def sandwich(outer: Array, cov: Array) -> Array:
+    """outer · cov · outerᵀ. NumPy multiplies small matrices faster if the last is a plain copy."""
+    return outer @ cov @ outer.mT.copy()
+
+
 def symmetric(matrix: Array) -> Array:
     return 0.5 * (matrix + matrix.mT)
 

@@ -20,7 +20,7 @@ from typing import Self
 
 import numpy as np
 
-from popkf_lite.core._linalg import LOG_2PI, diagonal, diagonal_matrix, symmetric, times
+from popkf_lite.core._linalg import LOG_2PI, diagonal, diagonal_matrix, sandwich, symmetric, times
 from popkf_lite.core._types import Array
 from popkf_lite.filters._belief import Measure, PointMap
 from popkf_lite.filters._gaussian import Gaussian, inverse_and_log_det, without_missing
@@ -42,7 +42,7 @@ class LinearCostBelief:
 
     def predict(self, move: PointMap, process_var: Array, fading: float) -> Self:
         mean, slope, residual_cov = self.sampler.linearise(move, self.marginals())
-        own_cov = slope @ self.own_cov @ slope.mT + residual_cov
+        own_cov = sandwich(slope, self.own_cov) + residual_cov
         return replace(
             self,
             mean=mean,
@@ -53,7 +53,7 @@ class LinearCostBelief:
 
     def update(self, observe: PointMap, measure: Measure) -> tuple[Self, float]:
         predicted, slope, residual_cov = self.sampler.linearise(observe, self.marginals())
-        doubt = diagonal(slope @ self.marginals().cov @ slope.mT + residual_cov)
+        doubt = diagonal(sandwich(slope, self.marginals().cov) + residual_cov)
         y, variance = measure(predicted, doubt)
         noise_cov: Array = residual_cov + diagonal_matrix(variance)
         innovation, slope, noise_cov = without_missing(y - predicted, slope, noise_cov)
@@ -63,7 +63,7 @@ class LinearCostBelief:
         precision, log_det = inverse_and_log_det(slope @ cross_cov + noise_cov)
         gain = cross_cov @ precision
         kept = np.eye(self.mean.shape[-1]) - gain @ slope
-        own_cov = kept @ self.own_cov @ kept.mT + gain @ noise_cov @ gain.mT
+        own_cov = sandwich(kept, self.own_cov) + sandwich(gain, noise_cov)
 
         # What all of them together say about u.
         effect = slope @ self.loading
@@ -88,10 +88,10 @@ class LinearCostBelief:
 
     @cached_property
     def _marginal_cov(self) -> Array:
-        return self.own_cov + self.loading @ self.common_cov @ self.loading.mT
+        return self.own_cov + sandwich(self.loading, self.common_cov)
 
     def cov_of_sum(self, maps: Array) -> Array:
         size = maps.shape[-1]
         common = (maps @ self.loading[:, :size]).sum(0)
-        own = (maps @ self.own_cov[:, :size, :size] @ maps.mT).sum(0)
+        own = sandwich(maps, self.own_cov[:, :size, :size]).sum(0)
         return own + common @ self.common_cov @ common.T
