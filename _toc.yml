@@ -28,13 +28,20 @@ parts:
   - caption: Your own study
     chapters:
       - file: book/12-your-own-data
-  - caption: Reference
+  - caption: The papers
     chapters:
-      - file: book/reading-data
+      - file: book/replication
+      - file: book/errata
+  - caption: Measurements
+    chapters:
       - file: book/measurements/outbreaks
       - file: book/measurements/population
       - file: book/measurements/reduced-and-lockdown
       - file: book/measurements/spheroids
       - file: book/measurements/hiv
       - file: book/measurements/reading
+      - file: book/measurements/peers
+  - caption: Reference
+    chapters:
+      - file: book/reading-data
       - file: book/references

@@ -5,11 +5,8 @@ does one side's work, and returns its CPU seconds and a few words on its accurac
 """
 
 import resource
-import statistics
 import sys
-import time
 from collections.abc import Callable
-from typing import TypeVar
 
 Outcome = tuple[float, str]
 
