@@ -1,6 +1,9 @@
 """Kalman filters for populations of biological dynamical systems."""
 
-from popkf_lite import baselines, datasets, models, outbreak, replicate
+from popkf_lite import _foundations  # noqa: F401
+
+# isort: split
+from popkf_lite import baselines, datasets, exercises, models, outbreak, replicate
 from popkf_lite.core._cohort import Cohort
 from popkf_lite.core._errors import (
     ConvergenceWarning,
@@ -38,6 +41,7 @@ __all__ = [
     "baselines",
     "criteria",
     "datasets",
+    "exercises",
     "fit",
     "identifiability",
     "kalman_filter",

@@ -1,123 +1,27 @@
-"""The command line: `popkf replicate`, or `python -m popkf_lite replicate`."""
+"""The command line: `popkf`, or `python -m popkf_lite`."""
 
 import argparse
-import io
-import json
-import os
 import sys
 from collections.abc import Sequence
-from contextlib import nullcontext
-from pathlib import Path
-from typing import Any
 
+from popkf_lite.cli import _replicate, _workshop
 from popkf_lite.core._errors import PopkfError
-from popkf_lite.replicate._rows import RULE
-from popkf_lite.replicate._runner import Runner, dask_cluster
-from popkf_lite.replicate._studies import STUDIES, run_study
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Return 0 if every study ran, whatever its verdicts, and 1 if one could not."""
-    options = _parser().parse_args(arguments)
-    store = (options.store or _default_store()) if options.full else None
-    runner = Runner(options.full, -1 if options.scheduler else options.workers, store)
+    """Return 0 if the command did its work, and 1 if it could not."""
+    parser = argparse.ArgumentParser(prog="popkf", description="The tools of popkf-lite.")
+    commands = parser.add_subparsers(dest="command", required=True)
+    _workshop.add_commands(commands)
+    _replicate.add_command(commands)
+    options = parser.parse_args(arguments)
     try:
-        with dask_cluster(options.scheduler) if options.scheduler else nullcontext():
-            rows, status = _run_all([options.study] if options.study else list(STUDIES), runner)
+        return options.run(options)
     except PopkfError as error:
         print(f"popkf: {error}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
-        if store:
-            print("popkf: finished replicates are kept. Run this again to go on.", file=sys.stderr)
         return 130
-    if options.json:
-        _print(json.dumps(rows, indent=2))
-    elif rows:
-        _print(f"{_table(rows)}\n\n{RULE}")
-    return status
-
-
-def _run_all(studies: Sequence[str], runner: Runner) -> tuple[list[dict[str, Any]], int]:
-    rows, status = [], 0
-    for study in studies:
-        try:
-            rows += run_study(study, runner)
-        except PopkfError as error:
-            print(f"popkf: {study} could not run. {error}", file=sys.stderr)
-            status = 1
-    return rows, status
-
-
-def _default_store() -> Path:
-    import pooch  # slow to import, and not needed for --help
-
-    return Path(pooch.os_cache("popkf-lite")) / "replicates"
-
-
-def _workers(text: str) -> int:
-    if not text.isdigit() or not int(text):
-        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number of at least 1")
-    return int(text)
-
-
-def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(prog="popkf", description="The tools of popkf-lite.")
-    summary = "Recompute the papers' numbers, and print them beside the published ones."
-    replicate = parser.add_subparsers(dest="command", required=True).add_parser(
-        "replicate",
-        help=summary,
-        description=f"{summary} {RULE} The uncertainty is a standard error.",
-        epilog="Real data are sought in the folder POPKF_DATA, then downloaded and cached.",
-    )
-    replicate.add_argument("study", nargs="?", choices=list(STUDIES), help="default: all of them")
-    replicate.add_argument(
-        "--full",
-        action="store_true",
-        help="all tables, with the papers' numbers of replicates; resumes if interrupted",
-    )
-    replicate.add_argument(
-        "--workers", type=_workers, default=-1, help="default: one for each core"
-    )
-    replicate.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
-    replicate.add_argument(
-        "--store",
-        type=Path,
-        metavar="FOLDER",
-        help="where --full keeps finished replicates (default: your cache)",
-    )
-    replicate.add_argument("--json", action="store_true", help="print a JSON list of rows")
-    return parser
-
-
-def _table(rows: list[dict[str, Any]]) -> str:
-    def cell(value: Any) -> str:
-        return "-" if value is None else value if isinstance(value, str) else f"{value:.3g}"
-
-    names = [
-        "id",
-        "paper",
-        "ours",
-        "uncertainty",
-        "verdict",
-        "failed",
-        "quantity",
-        "source",
-        "reason",
-    ]
-    lines = [names, *([cell(row[name]) for name in names] for row in rows)]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
-
-
-def _print(text: str) -> None:
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="replace")  # a console may lack Greek letters
-    try:
-        print(text, flush=True)
-    except BrokenPipeError:
-        # The reader, such as `head`, has had enough. Python would complain again on leaving.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 if __name__ == "__main__":

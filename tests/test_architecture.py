@@ -2,6 +2,7 @@ import ast
 import re
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -11,7 +12,9 @@ LAYERS = [
     {"core"},
     {"filters", "outbreak"},
     {"inference", "baselines", "models", "datasets"},
-    {"replicate", "plots"},
+    {"replicate", "plots", "exercises"},
+    {"workshop"},
+    {"cli"},
 ]
 LEVEL = {package: level for level, packages in enumerate(LAYERS) for package in packages}
 
@@ -29,6 +32,35 @@ def test_imports_run_one_way(package):
     allowed = {other for other in LEVEL if LEVEL[other] <= LEVEL[package]}
     for path in (ROOT / "popkf_lite" / package).rglob("*.py"):
         assert set(imported_packages(path)) <= allowed, path
+
+
+def test_no_packages_import_each_other():
+    needs = {
+        package: {
+            other
+            for path in (ROOT / "popkf_lite" / package).rglob("*.py")
+            for other in imported_packages(path)
+        }
+        - {package}
+        for package in LEVEL
+    }
+    assert next(iter(TopologicalSorter(needs).static_order())) == "core"  # it raises on a cycle
+
+
+def test_every_package_has_its_layer():
+    assert {path.parent.name for path in ROOT.glob("popkf_lite/*/__init__.py")} == set(LEVEL)
+
+
+def test_a_model_knows_no_filter():
+    for path in (ROOT / "popkf_lite" / "models").glob("*.py"):
+        if path.stem.endswith("_observer"):  # it declares an Observer, and holds no model
+            continue
+        assert not {"filters", "inference", "baselines"} & set(imported_packages(path)), path
+
+
+def test_the_library_imports_no_tooling():
+    for path in ROOT.glob("popkf_lite/**/*.py"):
+        assert not re.search(r"^\s*(from|import) (tools|benchmarks)", path.read_text("utf-8"), re.M)
 
 
 def test_importing_the_library_is_light():

@@ -4,6 +4,7 @@ import math
 import pytest
 
 import popkf_lite.__main__ as command
+from popkf_lite.cli import _replicate
 from popkf_lite.core._errors import DataError
 from popkf_lite.replicate import _studies
 from popkf_lite.replicate._rows import Row
@@ -25,7 +26,7 @@ def offline(runner):
 
 @pytest.fixture(autouse=True)
 def studies(monkeypatch):
-    for module in (command, _studies):
+    for module in (_replicate, _studies):
         monkeypatch.setattr(module, "STUDIES", {"offline": offline, "toy": toy})
 
 

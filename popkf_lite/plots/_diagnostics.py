@@ -1,8 +1,4 @@
-"""The four plots with which a mixed-effects fit is checked (chapter 12).
-
-Each returns its figure. `output` chooses the measured column, if there are several, and `log` puts
-its values on a logarithmic axis.
-"""
+"""The four plots with which a mixed-effects fit is checked (chapter 12)."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -30,8 +26,28 @@ def individual_fits(
     *,
     subjects: Sequence[Any] | None = None,
     log: bool = False,
+    time_label: str = "time",
+    label: str | None = None,
 ) -> Figure:
-    """Each subject's data, with its own curve and the population's. By default the first 12."""
+    """Draw each subject's data, with its own curve and the population's.
+
+    Args:
+        result: From `fit` or `population_filter`.
+        output: The measured column, if there are several.
+        subjects: Those to show. By default, the first 12.
+        log: Put the measurements on a logarithmic axis.
+        time_label: The text of the time axis, with its unit.
+        label: The name of what is measured, with its unit. By default, `output`.
+
+    Example:
+        >>> import popkf_lite as pk
+        >>> from popkf_lite import plots
+        >>> data = pk.read_data(pk.datasets.theophylline(), observed=["conc"])  # real
+        >>> result = pk.fit(pk.models.oral_dose(), data)
+        >>> figure = plots.individual_fits(result, subjects=[1, 9], label="conc (mg/L)")
+        >>> [ax.get_title() for ax in figure.axes]
+        ['1', '9']
+    """
     output, everyone = _chosen(result, output), result._study.schedule.subjects
     shown = list(everyone[:_PANELS] if subjects is None else subjects)
     check_known(shown, set(everyone), "subject")
@@ -60,25 +76,43 @@ def individual_fits(
     if log:
         positive = data["observed"][data["observed"] > 0]
         grid[0, 0].set(yscale="log", ylim=(positive.min() / 3, positive.max() * 3))
-    figure.supxlabel("time", fontsize="medium")
-    figure.supylabel(_text(output), fontsize="medium")
+    figure.supxlabel(time_label, fontsize="medium")
+    figure.supylabel(label or _text(output), fontsize="medium")
     _legend(figure)
     return figure
 
 
 def observed_against_predicted(
-    result: Estimates, output: str | None = None, *, log: bool = False
+    result: Estimates, output: str | None = None, *, log: bool = False, label: str | None = None
 ) -> Figure:
-    """Measurements against population and individual predictions: both should be diagonal."""
+    """Draw measurements against population and individual predictions: both should be diagonal.
+
+    Args:
+        result: From `fit` or `population_filter`.
+        output: The measured column, if there are several.
+        log: Put the measurements on a logarithmic axis.
+        label: The name of what is measured, with its unit. By default, `output`.
+
+    Example:
+        >>> import popkf_lite as pk
+        >>> from popkf_lite import plots
+        >>> data = pk.read_data(pk.datasets.theophylline(), observed=["conc"])  # real
+        >>> result = pk.fit(pk.models.oral_dose(), data)
+        >>> figure = plots.observed_against_predicted(result, label="conc (mg/L)")
+        >>> figure.axes[0].get_ylabel()
+        'observed conc (mg/L)'
+    """
     output = _chosen(result, output)
     data = _rows(result.predict(), output)
     figure, axes = plt.subplots(
         1, 2, figsize=(8, 4), sharex=True, sharey=True, layout="constrained"
     )
+    label = label or _text(output)
     for ax, level in zip(axes, ("population", "individual"), strict=True):
         _points(ax, data, level)
         ax.set(
-            xlabel=f"{level} prediction",
+            title=f"{level} prediction",
+            xlabel=f"predicted {label}",
             xscale="log" if log else "linear",
             yscale="log" if log else "linear",
         )
@@ -89,27 +123,49 @@ def observed_against_predicted(
     for ax in axes:
         ax.plot(ends, ends, color=ESTIMATE, label="equality")
         ax.set(xlim=ends, ylim=ends)
-    axes[0].set_ylabel(f"observed {_text(output)}")
+    axes[0].set_ylabel(f"observed {label}")
     _legend(figure)
     return figure
 
 
-def residuals(result: FitResult, output: str | None = None) -> Figure:
-    """Weighted residuals against time, against the prediction, and against normal quantiles.
+def residuals(
+    result: FitResult,
+    output: str | None = None,
+    *,
+    time_label: str = "time",
+    label: str | None = None,
+) -> Figure:
+    """Draw weighted residuals against time, against the prediction, and against normal quantiles.
 
     A trend in time points to the dynamics, and a fan against the prediction to the error model.
+
+    Args:
+        result: From `fit`.
+        output: The measured column, if there are several.
+        time_label: The text of the time axis, with its unit.
+        label: The name of what is measured, with its unit. By default, `output`.
+
+    Example:
+        >>> import popkf_lite as pk
+        >>> from popkf_lite import plots
+        >>> data = pk.read_data(pk.datasets.theophylline(), observed=["conc"])  # real
+        >>> result = pk.fit(pk.models.oral_dose(), data)
+        >>> figure = plots.residuals(result, time_label="time (h)")
+        >>> [ax.get_xlabel() for ax in figure.axes]
+        ['time (h)', 'predicted conc', 'normal quantile']
     """
-    data = _rows(_of_fit(result).residuals, _chosen(result, output))
+    output = _chosen(_of_fit(result), output)
+    data = _rows(result.residuals, output)
     figure, axes = plt.subplots(1, 3, figsize=(8, 3), sharey=True, layout="constrained")
     quantiles = ndtri((np.arange(len(data)) + 0.5) / len(data))
     panels = {
-        "time": (data["time"], data["cwres"], "CWRES"),
-        "individual prediction": (data["individual"], data["iwres"], "IWRES"),
+        time_label: (data["time"], data["cwres"], "CWRES"),
+        f"predicted {label or _text(output)}": (data["individual"], data["iwres"], "IWRES"),
         "normal quantile": (quantiles, np.sort(data["cwres"]), "CWRES, sorted"),
     }
-    for ax, (label, (x, y, name)) in zip(axes, panels.items(), strict=True):
+    for ax, (across, (x, y, name)) in zip(axes, panels.items(), strict=True):
         ax.plot(x, y, "o", color=DATA, markersize=3, alpha=0.6)
-        ax.set(xlabel=label, ylabel=name)
+        ax.set(xlabel=across, ylabel=name)
     for ax in axes[:2]:
         ax.axhline(0, color=ESTIMATE)
         ax.axhspan(-1.96, 1.96, color=ESTIMATE, alpha=0.12, linewidth=0)
@@ -126,11 +182,32 @@ def predictive_check(
     replicates: int = 200,
     log: bool = False,
     seed: int = 0,
+    time_label: str = "time",
+    label: str | None = None,
 ) -> Figure:
-    """A visual predictive check: percentiles of the data, against those of simulated studies.
+    """Draw a visual predictive check: percentiles of the data, against those of simulated studies.
 
-    Times are grouped into at most `bins` groups. Simulated values are raised to the detection
-    limit, if the data have one. Give `subjects` to check one arm of a study at a time.
+    Simulated values are raised to the detection limit, if the data have one.
+
+    Args:
+        result: From `fit`.
+        output: The measured column, if there are several.
+        subjects: Give these to check one arm of a study at a time.
+        bins: Times are gathered into at most this many groups.
+        replicates: The number of simulated studies.
+        log: Put the measurements on a logarithmic axis.
+        seed: For the simulations.
+        time_label: The text of the time axis, with its unit.
+        label: The name of what is measured, with its unit. By default, `output`.
+
+    Example:
+        >>> import popkf_lite as pk
+        >>> from popkf_lite import plots
+        >>> data = pk.read_data(pk.datasets.theophylline(), observed=["conc"])  # real
+        >>> result = pk.fit(pk.models.oral_dose(), data)
+        >>> figure = plots.predictive_check(result, bins=8, label="conc (mg/L)")
+        >>> figure.axes[0].get_ylabel()
+        'conc (mg/L)'
     """
     output = _chosen(result, output)
     data = _rows(result.predict(), output)
@@ -164,7 +241,7 @@ def predictive_check(
             label=f"simulated {name} (95%)",
         )
         ax.plot(times, observed[:, j], line, color=DATA, label=f"observed {name}")
-    ax.set(xlabel="time", ylabel=_text(output), yscale="log" if log else "linear")
+    ax.set(xlabel=time_label, ylabel=label or _text(output), yscale="log" if log else "linear")
     _legend(figure, columns=3)
     return figure
 

@@ -25,6 +25,14 @@ def diagram(
         boxes: The text of each box, with its position. Neighbours are about 1 apart.
         arrows: `(from, to, label)`. An end is a box, or a position for a flow from or to outside.
         measured: The boxes to shade as observed.
+
+    Example:
+        >>> from popkf_lite import plots
+        >>> boxes = {"gut": (0, 0), "blood": (1.2, 0)}
+        >>> flows = [("gut", "blood", "$k_a$"), ("blood", (2, 0), "$k_e$")]
+        >>> figure = plots.diagram(boxes, flows, measured=["blood"])
+        >>> [text.get_text() for text in figure.axes[0].texts if text.get_text()]
+        ['gut', 'blood', '$k_a$', '$k_e$']
     """
     flows = list(arrows)
     ends = [end for source, target, _ in flows for end in (source, target)]

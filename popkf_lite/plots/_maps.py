@@ -39,6 +39,13 @@ def france_map(
         limits: The values at the two ends of the colour scale. By default, the extremes.
         cmap: A Matplotlib colour map.
         ax: Where to draw, if not in a new figure.
+
+    Example:
+        >>> from popkf_lite import plots
+        >>> invented = {"Bretagne": 1.5, "Grand Est": 12.0}
+        >>> figure = plots.france_map(invented, label="infected (%)")
+        >>> figure.axes[-1].get_ylabel()  # of the colour bar
+        'infected (%)'
     """
     if not hasattr(values, "keys") or not len(values):
         raise InputError("values must map department codes, or region names, to numbers.")

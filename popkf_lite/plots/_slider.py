@@ -50,6 +50,17 @@ def slider(
         draw: Makes the figure for one value, which it receives by name, and returns it unshown.
         label: The text beside the slider. By default, the name.
         start: The value shown first. By default, the first.
+        **choices: One name, with the values that it takes.
+
+    Example:
+        >>> import matplotlib.pyplot as plt
+        >>> from popkf_lite import plots
+        >>> def draw(power):
+        ...     figure, ax = plt.subplots()
+        ...     ax.plot([x**power for x in range(10)])
+        ...     return figure
+        >>> plots.slider(draw, power=[1, 2, 3], start=2)  # in Jupyter, a live widget
+        VBox(...)
     """
     if len(choices) != 1:
         raise InputError("Give slider one name with its values, as in slider(draw, gain=[1, 2]).")
@@ -61,7 +72,7 @@ def slider(
     first, label = 0 if start is None else texts.index(_text(start)), label or name
 
     def frame(position: int) -> bytes:
-        return _as_png(draw(**{name: values[position]}) or plt.gcf())
+        return as_png(draw(**{name: values[position]}) or plt.gcf())
 
     mode = os.environ.get("POPKF_SLIDER")
     if mode == "still":
@@ -69,10 +80,10 @@ def slider(
     elif mode == "frames":
         display(HTML(_static([frame(j) for j in range(len(values))], texts, first, label)))
     else:
-        display(_live(frame, texts, first, label))
+        display(live(frame, texts, first, label))
 
 
-def _live(frame: Callable[[int], bytes], texts: Sequence[str], first: int, label: str) -> Any:
+def live(frame: Callable[[int], bytes], texts: Sequence[str], first: int, label: str) -> Any:
     control = ipywidgets.SelectionSlider(
         options=[(text, position) for position, text in enumerate(texts)],
         value=first,
@@ -99,7 +110,7 @@ def _static(frames: Sequence[bytes], texts: Sequence[str], first: int, label: st
     )
 
 
-def _as_png(figure: Figure) -> bytes:
+def as_png(figure: Figure) -> bytes:
     """With a palette, which makes a frame about three times smaller."""
     full, small = io.BytesIO(), io.BytesIO()
     figure.savefig(full, format="png", pil_kwargs={"compress_level": 1})

@@ -13,7 +13,16 @@ FOURTH = "#E69F00"
 
 
 def use_style() -> None:
-    """Give all later figures the book's look. They keep a white ground, also on a dark page."""
+    """Give all later figures the book's look. They keep a white ground, also on a dark page.
+
+    Example:
+        >>> import matplotlib.pyplot as plt
+        >>> from popkf_lite import plots
+        >>> plots.use_style()
+        >>> (line,) = plt.plot([1, 2, 4])
+        >>> line.get_color() == plots.ESTIMATE
+        True
+    """
     mpl.rcParams.update(
         {
             "figure.figsize": (7.5, 3.4),

@@ -1,0 +1,1 @@
+"""What `popkf notebooks` and `popkf check` do. Nothing here is public."""
