@@ -3,6 +3,7 @@ root: book/welcome
 parts:
   - caption: Before you start
     chapters:
+      - file: book/reading-paths
       - file: book/setup
       - file: book/notation
   - caption: One system
@@ -32,16 +33,30 @@ parts:
     chapters:
       - file: book/replication
       - file: book/errata
-  - caption: Measurements
-    chapters:
-      - file: book/measurements/outbreaks
-      - file: book/measurements/population
-      - file: book/measurements/reduced-and-lockdown
-      - file: book/measurements/spheroids
-      - file: book/measurements/hiv
-      - file: book/measurements/reading
-      - file: book/measurements/peers
   - caption: Reference
     chapters:
+      - file: book/glossary
+      - file: book/instructors
+      - file: book/api/index
+        sections:
+          - file: book/api/models
+          - file: book/api/data
+          - file: book/api/estimators
+          - file: book/api/results
+          - file: book/api/outbreak
+          - file: book/api/baselines
+          - file: book/api/plots
+          - file: book/api/replicate
+          - file: book/api/commands
       - file: book/reading-data
+      - file: book/measurements/index
+        sections:
+          - file: book/measurements/outbreaks
+          - file: book/measurements/population
+          - file: book/measurements/reduced-and-lockdown
+          - file: book/measurements/spheroids
+          - file: book/measurements/hiv
+          - file: book/measurements/reading
+          - file: book/measurements/peers
+          - file: book/measurements/course
       - file: book/references
