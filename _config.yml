@@ -1,6 +1,13 @@
 title: "popkf-lite: Kalman filters for biological populations"
 author: The popkf-lite authors
 copyright: "2026"
+
+# The one setting for where this book lives, as https://github.com/OWNER/NAME. It drives the links
+# to Binder and Colab, the notebooks' set-up cell and publishing. See CONTRIBUTING.md.
+repository:
+  url: ""
+  branch: main
+
 only_build_toc_files: true
 exclude_patterns: [".*", _build, notebooks, tests]
 
@@ -18,14 +25,22 @@ bibtex_bibfiles: [book/references.bib]
 html:
   extra_footer: Text under CC BY 4.0, code under the MIT licence.
 
-launch_buttons:
-  binderhub_url: ""
-
 sphinx:
-  extra_extensions: [sphinx_exercise, sphinx_proof, sphinx-mathjax-offline]
+  extra_extensions:
+    - sphinx_exercise
+    - sphinx_proof
+    - sphinx-mathjax-offline
+    - sphinx.ext.autodoc
+    - sphinx.ext.napoleon
   local_extensions:
     tools.book_extension: .
+    tools.site_links: .
   config:
+    default_role: code
+    add_module_names: false
+    autodoc_typehints: none
+    autodoc_member_order: bysource
+    napoleon_use_ivar: true
     bibtex_reference_style: author_year
     bibtex_default_style: plain
     html_static_path: [book/_static]
@@ -36,4 +51,5 @@ sphinx:
       # Otherwise the menu does not open on a phone.
       navbar_persistent: []
       home_page_in_toc: true
-      use_repository_button: false
+      # It would offer a notebook full of directives. Each chapter links to the real one.
+      use_download_button: false

@@ -28,16 +28,20 @@ ENVIRONMENT = {
 
 BUILD = ["-c", "from jupyter_book.cli.main import main; main()", "build", ".", "-W", "--keep-going"]
 NBVAL = ["--nbval", "--nbval-current-env", "--nbval-sanitize-with", "tools/nbval_sanitize.cfg"]
-# The longest come first, because two run at a time.
+PYTEST = ["-m", "pytest", "-q", "-rs", "-p", "no:cacheprovider"]
 CHECKS = {
     "book": BUILD,
-    "nbval": ["-m", "pytest", "-q", "-rs", "-p", "no:cacheprovider", *NBVAL, "notebooks"],
-    "pytest": ["-m", "pytest", "-q", "-rs"],
+    "browser": [*PYTEST, "tests/site"],
+    "nbval": [*PYTEST, *NBVAL, "notebooks"],
+    "exercises": [*PYTEST, "tests/course"],
+    "pytest": [*PYTEST, "--ignore=tests/site", "--ignore=tests/course"],
     "mypy": ["-m", "mypy"],
     "notebooks are current": ["-m", "tools.notebooks", "--check"],
     "ruff": ["-m", "ruff", "check", "."],
     "ruff format": ["-m", "ruff", "format", "--check", "."],
 }
+# Two of these run at a time, the longest first. The browser needs the built book.
+QUEUES = [["book", "browser"], *([name] for name in CHECKS if name not in ("book", "browser"))]
 
 
 def run(*command: str) -> None:
@@ -99,13 +103,17 @@ def check(name: str) -> bool:
     return result.returncode == 0
 
 
+def failures(queue: list[str]) -> list[str]:
+    return [name for name in queue if not check(name)]
+
+
 def test() -> None:
     shutil.rmtree(SITE.parent, ignore_errors=True)
     print(f"Running {', '.join(CHECKS)}.", flush=True)
     with ThreadPoolExecutor(2) as pool:
-        passed = dict(zip(CHECKS, pool.map(check, CHECKS), strict=True))
-    if not all(passed.values()):
-        sys.exit(f"Failed: {', '.join(name for name in passed if not passed[name])}")
+        failed = [name for names in pool.map(failures, QUEUES) for name in names]
+    if failed:
+        sys.exit(f"Failed: {', '.join(failed)}")
     print("All checks passed.")
 
 
@@ -132,7 +140,7 @@ def main() -> None:
     building.add_argument(
         "--port", type=int, default=8000, help="a free one is taken if it is busy"
     )
-    commands.add_parser("test", help="run ruff, mypy, pytest, nbval and the strict build")
+    commands.add_parser("test", help="check the code, the notebooks and the built book")
     opening = commands.add_parser("lab", help="open the notebooks in JupyterLab")
     opening.add_argument("--no-browser", action="store_true", help="only print the address")
     generating = commands.add_parser("notebooks", help="regenerate notebooks/ from book/")

@@ -20,6 +20,7 @@ _REPLAY = """
 import nbformat
 from IPython.display import publish_display_data
 stored = (c for c in nbformat.read({path!r}, 4).cells if c.cell_type == "code")
+next(stored)  # the set-up cell, which the page lacks
 def replay():
     for output in next(stored).outputs:
         if "data" in output:

@@ -11,6 +11,7 @@ from nbclient import NotebookClient
 from nbformat import NotebookNode
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 
+from tools.address import repository, setup_cell
 from tools.pages import NOTEBOOKS, QUIET, absent_data, executable_pages, notebook_of
 from tools.plain_markdown import PageConverter
 
@@ -19,32 +20,74 @@ _KERNEL = {"display_name": "Python 3", "language": "python", "name": "python3"}
 
 def generate(page: Path) -> NotebookNode:
     """The notebook of a page, without outputs."""
-    converter, cells = PageConverter(page), []
+    converter = PageConverter(page)
+    cells: list[NotebookNode] = []
     for cell in jupytext.read(page, fmt="md:myst").cells:
         if cell.cell_type == "markdown":
             cells.append(new_markdown_cell(converter.convert(cell.source)))
             continue
-        tags, metadata = cell.metadata.get("tags", []), {}
-        if converter.in_solution or any(tag.startswith(("hide-", "remove-")) for tag in tags):
-            metadata["jupyter"] = {"source_hidden": True, "outputs_hidden": converter.in_solution}
+        tags = cell.metadata.get("tags", [])
         if "raises-exception" in tags:
             raise ValueError(f"{page.name}: catch the error and print it; a traceback holds paths.")
-        cells.append(new_code_cell(cell.source, metadata=metadata))
+        if not _code_cells(cells):
+            folded = {"tags": ["setup"], "jupyter": {"source_hidden": True}}
+            cells.append(new_code_cell(setup_cell(repository()), metadata=folded))
+        cells.append(new_code_cell(cell.source, metadata=_metadata(tags, converter.in_solution)))
     cells = [cell for cell in [*cells, new_markdown_cell(converter.references())] if cell.source]
     for number, cell in enumerate(cells):
         cell.id = f"cell-{number}"
     return new_notebook(cells=cells, metadata={"kernelspec": _KERNEL})
 
 
-def write(page: Path) -> None:
-    notebook = generate(page)
+def _metadata(tags: list[str], in_solution: bool) -> dict:
+    """How Jupyter folds a cell, and the tag by which `popkf notebooks` knows its role."""
+    metadata: dict = {}
+    if in_solution:
+        metadata["tags"] = ["check" if "check" in tags else "solution"]
+    elif "remove-cell" in tags:
+        metadata["tags"] = ["prose-check"]
+    if in_solution or any(tag.startswith(("hide-", "remove-")) for tag in tags):
+        metadata["jupyter"] = {"source_hidden": True, "outputs_hidden": in_solution}
+    return metadata
+
+
+def _code_cells(cells: list[NotebookNode]) -> list[NotebookNode]:
+    return [cell for cell in cells if cell.cell_type == "code"]
+
+
+def keep_outputs(notebook: NotebookNode, stored_path: Path) -> bool:
+    """Take over the stored outputs, if nothing but the prose or the set-up cell has changed."""
+    if not stored_path.exists():
+        return False
+    new, old = _code_cells(notebook.cells), _code_cells(nbformat.read(stored_path, 4).cells)
+    if [cell.source for cell in new[1:]] != [cell.source for cell in old[1:]]:
+        return False
+    for cell, stored in zip(new, old, strict=True):
+        cell.outputs, cell.execution_count = stored.outputs, stored.execution_count
+    return True
+
+
+def execute(notebook: NotebookNode) -> None:
     os.environ.update(QUIET, POPKF_SLIDER="still")
     folder = {"metadata": {"path": str(NOTEBOOKS)}}
     NotebookClient(
         notebook, resources=folder, timeout=900, record_timing=False, coalesce_streams=True
     ).execute()
+
+
+def update(page: Path, *, force: bool) -> None:
+    path, notebook = notebook_of(page), generate(page)
+    why = fault(page, path)
+    if not (force or why):
+        return
+    if force or why != "is stale" or not keep_outputs(notebook, path):
+        if absent := absent_data(page):
+            print(f"Skipping {page.name}: it needs {', '.join(absent)}. Set POPKF_DATA.")
+            return
+        print(f"Executing {page.name}", flush=True)
+        execute(notebook)
     notebook.metadata = {"kernelspec": _KERNEL, "language_info": {"name": "python"}}
-    notebook_of(page).write_text(nbformat.writes(notebook) + "\n", encoding="utf-8", newline="\n")
+    path.write_text(nbformat.writes(notebook) + "\n", encoding="utf-8", newline="\n")
 
 
 def fault(page: Path, stored_path: Path) -> str | None:
@@ -58,7 +101,7 @@ def fault(page: Path, stored_path: Path) -> str | None:
 
     if content(stored) != content(generate(page)):
         return "is stale"
-    code = [cell for cell in stored.cells if cell.cell_type == "code"]
+    code = _code_cells(stored.cells)
     if [cell.execution_count for cell in code] != list(range(1, len(code) + 1)):
         return "was not executed from top to bottom"
     for output in (output for cell in code for output in cell.outputs):
@@ -74,11 +117,7 @@ def main() -> None:
     options = parser.parse_args()
     pages = options.pages or executable_pages()
     for page in [] if options.check else pages:
-        if absent := absent_data(page):
-            print(f"Skipping {page.name}: it needs {', '.join(absent)}. Set POPKF_DATA.")
-        elif options.pages or fault(page, notebook_of(page)):
-            print(f"Executing {page.name}", flush=True)
-            write(page)
+        update(page, force=bool(options.pages))
     faults = {notebook_of(page): fault(page, notebook_of(page)) for page in pages}
     if not options.pages:
         faults |= {path: "has no page" for path in NOTEBOOKS.glob("*.ipynb") if path not in faults}

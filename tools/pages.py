@@ -30,6 +30,11 @@ def chapter_number(name: str) -> int | None:
     return int(prefix) if prefix.isdigit() else None
 
 
+def is_lesson(name: str) -> bool:
+    """Whether a page is a chapter or a case study."""
+    return chapter_number(name) is not None or Path(name).name.startswith("case-")
+
+
 def absent_data(page: Path) -> list[str]:
     """The files that a case study lists under `needs`, and that would have to be downloaded."""
     folders = [pooch.os_cache("popkf-lite"), *filter(None, [os.environ.get("POPKF_DATA")])]

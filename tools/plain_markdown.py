@@ -8,7 +8,8 @@ from pathlib import Path
 from pybtex.database import Entry, parse_file
 from pybtex.richtext import Text
 
-from tools.pages import BOOK, chapter_number, executable_pages
+from tools.address import repository
+from tools.pages import BOOK, chapter_number, executable_pages, is_lesson
 
 _OPENING = re.compile(r"(`{3,}|:{3,})\{([\w:-]+)\}\s*(.*)")
 _OPTION = re.compile(r":([\w-]+):\s*(.*)")
@@ -111,8 +112,10 @@ def _label(name: str) -> str:
 
 
 def _address(stem: str) -> str:
-    is_notebook = re.match(r"\d\d-|case-", stem)
-    return f"{stem}.ipynb" if is_notebook else f"../book/{stem}.md"
+    if is_lesson(stem) or stem == "welcome":
+        return f"{stem}.ipynb"
+    home = repository()
+    return f"{home.site}book/{stem}.html" if home else f"../book/{stem}.md"
 
 
 @cache

@@ -9,18 +9,17 @@ import sys
 import tempfile
 from pathlib import Path
 
-from playwright.sync_api import sync_playwright
-
-from tools.pages import BOOK, ROOT
+from tools.browser import chromium
+from tools.pages import BOOK, NOTEBOOKS, ROOT
 
 _SLICE = 1900
-_OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
 
 
 def build(page: Path, folder: Path) -> Path:
     name = page.resolve().relative_to(ROOT).with_suffix("").as_posix()
     shutil.rmtree(folder, ignore_errors=True)
     shutil.copytree(BOOK, folder / "book")
+    shutil.copytree(NOTEBOOKS, folder / "notebooks")
     shutil.copy(ROOT / "_config.yml", folder)
     toc = f"format: jb-book\nroot: {name}\nchapters:\n- file: book/references\n"
     (folder / "_toc.yml").write_text(toc, encoding="utf-8")
@@ -35,10 +34,7 @@ def build(page: Path, folder: Path) -> Path:
 
 def photograph(html: Path, folder: Path, *, width: int = 900, dark: bool = False) -> list[Path]:
     """The whole page, in slices, with solutions and other drop-downs open."""
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(
-            executable_path=shutil.which("chromium"), args=_OFFLINE
-        )
+    with chromium() as browser:
         tab = browser.new_page(
             viewport={"width": width, "height": _SLICE}, color_scheme="dark" if dark else "light"
         )

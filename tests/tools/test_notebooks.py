@@ -49,10 +49,11 @@ def page(tmp_path):
 
 
 def test_a_solution_is_folded_in_every_cell(page):
-    before, code, after, references = notebooks.generate(page).cells
+    before, setup, code, after, references = notebooks.generate(page).cells
     assert "**Exercise 3.1 (Add).**" in before.source
     assert "Collin (2024) and [chapter 1](01-kalman-filter.ipynb)" in before.source
     assert code.metadata.jupyter == {"source_hidden": True, "outputs_hidden": True}
+    assert (setup.metadata.tags, code.metadata.tags) == (["setup"], ["solution"])
     shown = re.sub(r"<details>.*?</details>", "", before.source + after.source, flags=re.S)
     assert "secret" not in shown
     assert "In the open." in shown
@@ -79,12 +80,24 @@ def test_the_check_finds_each_kind_of_bad_notebook(page, tmp_path):
 
     assert notebooks.fault(page, path) == "is missing"
     assert verdict() == "was not executed from top to bottom"
-    notebook.cells[1].execution_count = 1
+    notebook.cells[1].execution_count, notebook.cells[2].execution_count = 1, 2
     assert verdict() is None
     notebook.cells[1].outputs = [nbformat.v4.new_output("stream", name="stderr", text="Beware")]
     assert verdict().endswith("Beware")
     page.write_text(PAGE.replace("In the open", "Edited"), encoding="utf-8")
     assert verdict() == "is stale"
+
+
+def test_outputs_are_kept_only_while_the_code_is_the_same(page, tmp_path):
+    path, stored = tmp_path / "stored.ipynb", notebooks.generate(page)
+    stored.cells[2].outputs = [nbformat.v4.new_output("stream", text="2")]
+    nbformat.write(stored, path)
+    page.write_text(PAGE.replace("In the open", "Edited"), encoding="utf-8")
+    edited = notebooks.generate(page)
+    assert notebooks.keep_outputs(edited, path)
+    assert edited.cells[2].outputs[0].text == "2"
+    page.write_text(PAGE.replace("1 + 1", "1 + 2"), encoding="utf-8")
+    assert not notebooks.keep_outputs(notebooks.generate(page), path)
 
 
 def test_a_case_study_finds_its_data(page, tmp_path, monkeypatch):
