@@ -16,7 +16,27 @@ DOSE_COLUMNS = ["subject", "time", "amount", "state", "after_sample"]
 
 
 class Cohort:
-    """What `read_data` returns, and what filters and fits take. Do not build one yourself."""
+    """Measurements of several subjects through time, as filters and fits take them.
+
+    Do not build one yourself. It comes from `read_data` or `simulate_cohort`.
+    `len(cohort)` is the number of subjects.
+
+    Args:
+        frame: A checked table with the columns `subject`, `time`, measurements and covariates.
+        observed: The names of the measured columns.
+        doses: A table with the columns of the property `doses`.
+
+    Example:
+        >>> import popkf_lite as pk
+        >>> data = pk.read_data(pk.datasets.theophylline())  # real data
+        >>> print(len(data), data.observed, data.covariates)
+        12 ('conc',) ('Wt', 'Dose')
+        >>> print(data.select(1).to_frame()[["time", "conc"]].head(3))
+           time  conc
+        0  0.00  0.74
+        1  0.25  2.84
+        2  0.57  6.57
+    """
 
     _notes: tuple[str, ...] = ()  # what the reader decided or skipped, for the user to check
 
@@ -55,8 +75,11 @@ class Cohort:
 
     @property
     def doses(self) -> pd.DataFrame:
-        """One row for each dose: subject, time, amount, the state that it enters (a name, or a
-        number counted from 1), and whether it follows a sample taken at the same time."""
+        """A table with one row for each dose.
+
+        The columns are `subject`, `time`, `amount`, the `state` that it enters (a name, or a number
+        counted from 1), and `after_sample`, which says if it follows a sample at the same time.
+        """
         return self._doses.copy()
 
     def to_frame(self) -> pd.DataFrame:
@@ -66,7 +89,11 @@ class Cohort:
         return frame
 
     def to_csv(self, path: str | PathLike[str]) -> None:
-        """Write a file that `read_data` reads back. Doses are rows with EVID 1, AMT and CMT."""
+        """Write a file that `read_data` reads back. Doses are rows with EVID 1, AMT and CMT.
+
+        Args:
+            path: The file to write. One that exists is replaced.
+        """
         table = self._frame
         if len(self._doses):
             doses = self._doses.rename(columns={"amount": "AMT", "state": "CMT"})
@@ -78,7 +105,14 @@ class Cohort:
         write_csv(table, path)
 
     def select(self, subjects: Any) -> "Cohort":
-        """The cohort of one subject, or of a list of them."""
+        """Keep only some subjects.
+
+        Args:
+            subjects: One identifier, or a list of them.
+
+        Returns:
+            Cohort: Their measurements, covariates and doses.
+        """
         wanted = list(subjects) if np.iterable(subjects) and not isinstance(subjects, str) else None
         wanted = [subjects] if wanted is None else wanted
         check_known(wanted, set(self.subjects), "subject")

@@ -2,7 +2,16 @@
 
 
 class PopkfError(Exception):
-    """Base of every error that says what is wrong, where, and what to try."""
+    """Base of every error that says what is wrong, where, and what to try.
+
+    Example:
+        >>> import popkf_lite as pk
+        >>> try:
+        ...     pk.Parameter(1.0, prior_sd=-1)
+        ... except pk.PopkfError as error:
+        ...     print(error)
+        prior_sd must be at least 0, not -1.
+    """
 
 
 class InputError(PopkfError, ValueError):

@@ -31,8 +31,8 @@ class Estimates:
     """What was learnt about a population and its members.
 
     Attributes:
-        population: Indexed by parameter: `estimate`, `lower` and `upper` (95%) in natural units,
-            and `between_sd` on the transformed scale.
+        population: A table indexed by parameter, with `estimate`, `lower` and `upper` (95%) in
+            natural units, and `between_sd` on the transformed scale.
         individual: Columns `subject`, `parameter`, `estimate`, `lower` and `upper`. They include
             covariate effects, and the doubt about the population values.
         residual_sd: The size of each output's measurement error; see `Noise`.
@@ -82,14 +82,26 @@ class Estimates:
     def predict(self, times: ArrayLike | None = None) -> pd.DataFrame:
         """The model's noise-free curves, with each subject's own doses and covariates.
 
-        The columns are `subject`, `time`, `output`, `individual` (from the subject's estimates) and
-        `population` (from the population values). Without `times` there is a row for each
-        measurement, which also holds `observed` and `censored`.
+        Args:
+            times: When to predict, for every subject. By default there is a row for each
+                measurement, which also holds `observed` and `censored`.
+
+        Returns:
+            pandas.DataFrame: Columns `subject`, `time`, `output`, `individual` (from the subject's
+            estimates) and `population` (from the population values).
         """
         return predictions(self._study, self._theta, self._mean, times)
 
     def to_csv(self, folder: str | PathLike[str], *, overwrite: bool = False) -> list[Path]:
-        """Write each table of the result to a CSV file in `folder`, and return their paths."""
+        """Write each table of the result to a CSV file.
+
+        Args:
+            folder: Where to write them. It is made if need be.
+            overwrite: Replace files that exist.
+
+        Returns:
+            The paths of the files.
+        """
         tables = {Path(folder) / f"{name}.csv": table for name, table in self._tables().items()}
         for path in tables:
             if path.exists() and not overwrite:

@@ -32,6 +32,21 @@ class State:
         initial_sd: Doubt about its value at time 0, independent between subjects.
         process_sd: Process noise: a time dt adds the variance `process_sd**2 * dt`.
         size: For a field on a grid, the number of cells. They run along its first axis.
+
+    Example:
+        A simulated population that stays positive, and whose growth is noisy.
+
+        >>> import popkf_lite as pk
+        >>> model = pk.Model(
+        ...     states={"n": pk.State(transform="log", process_sd=0.1)},
+        ...     parameters={"r": pk.Parameter(0.5, between_sd=0)},
+        ...     initial=lambda p: {"n": 1.0},
+        ...     rhs=lambda t, x, p: {"n": p.r * x.n},
+        ...     observe=lambda t, x, p: {"count": x.n},
+        ... )
+        >>> cohort = pk.simulate_cohort(model, [4], subjects=3, noise_sd=0.1)
+        >>> print(*(f"{n:.1f}" for n in cohort.true_states["n"]))
+        5.5 8.4 10.8
     """
 
     transform: str = "identity"
@@ -71,6 +86,23 @@ class Model:
             A measurement at such a time is taken after the jump.
         max_step: The longest time step, for a `step` that is a numerical scheme or an `rhs` with
             brief pulses. Process noise is added at least this often.
+
+    Example:
+        A simulated dose of 100 mg, injected into the blood and then eliminated.
+
+        >>> import popkf_lite as pk
+        >>> model = pk.Model(
+        ...     states=["amount"],
+        ...     parameters={"ke": pk.Parameter(0.1), "V": pk.Parameter(20.0)},
+        ...     initial=lambda p: {"amount": 100.0},
+        ...     rhs=lambda t, x, p: {"amount": -p.ke * x.amount},
+        ...     observe=lambda t, x, p: {"conc": x.amount / p.V},
+        ... )
+        >>> print(pk.simulate(model, [0, 6, 12]).round(2))
+           time  conc
+        0   0.0  5.00
+        1   6.0  2.74
+        2  12.0  1.51
     """
 
     states: Sequence[str] | Mapping[str, State]
@@ -109,7 +141,14 @@ class Model:
         check_covariance(correlation_matrix(self), "The matrix of correlations")
 
     def with_parameters(self, **changes: Parameter | float) -> "Model":
-        """A copy in which each named parameter has a new `Parameter`, or just a new guess."""
+        """Change what is believed about some parameters.
+
+        Args:
+            **changes: For each name, a new `Parameter`, or just a new guess.
+
+        Returns:
+            Model: A copy with those changes.
+        """
         parameters = dict(self.parameters)
         check_known(changes, all_parameters(self), "parameter")
         for name, change in changes.items():

@@ -29,6 +29,24 @@ class Noise:
         kind: "additive", "proportional" or "combined".
         scale: Where the error acts: "identity", "log", "log10", or a power such as 0.25.
         shift: Added to data and predictions before `scale` is applied, as in log(y + 1).
+
+    Example:
+        Simulated measurements with an error of 10%, so that their scatter follows their size.
+
+        >>> import popkf_lite as pk
+        >>> model = pk.Model(
+        ...     states=["n"],
+        ...     parameters={"r": pk.Parameter(1.0, between_sd=0)},
+        ...     initial=lambda p: {"n": 10.0},
+        ...     rhs=lambda t, x, p: {"n": p.r * x.n},
+        ...     observe=lambda t, x, p: {"count": x.n},
+        ...     noise={"count": pk.Noise("proportional")},
+        ... )
+        >>> cohort = pk.simulate_cohort(model, [0, 2], subjects=500, noise_sd=0.1)
+        >>> for time, counts in cohort.to_frame().groupby("time")["count"]:
+        ...     print(f"time {time:g}: mean {counts.mean():.0f}, sd {counts.std():.0f}")
+        time 0: mean 10, sd 1
+        time 2: mean 74, sd 7
     """
 
     kind: str = "additive"

@@ -21,6 +21,20 @@ class Parameter:
         effects: Covariates that shift it on the transformed scale, each with the `Parameter`
             of its slope: `effects={"female": Parameter(0, transform="identity")}`. All subjects
             share a slope, and results name it "V:female" if this parameter is "V".
+
+    Example:
+        Fix the volume at 32 L for everyone, and fit the rest to real data.
+
+        >>> import popkf_lite as pk
+        >>> volume = pk.Parameter(32.0, prior_sd=0, between_sd=0)
+        >>> model = pk.models.oral_dose().with_parameters(V=volume)
+        >>> result = pk.fit(model, pk.read_data(pk.datasets.theophylline()))
+        >>> print(result.population[["estimate", "between_sd"]].round(1))
+                   estimate  between_sd
+        parameter
+        ka              1.6         0.6
+        ke              0.1         0.4
+        V              32.0         0.0
     """
 
     guess: float

@@ -22,7 +22,7 @@ from popkf_lite.core._types import Array, Index
 
 
 class SimulatedCohort(Cohort):
-    """A cohort whose truth is known.
+    """A `Cohort` whose truth is known.
 
     Attributes:
         truth: Each subject's parameters in natural units, indexed by subject.
@@ -45,9 +45,23 @@ def simulate(
     """What one subject would show at `times`, with no noise of any kind.
 
     Args:
+        model: The `Model` to run. It starts at time 0.
+        times: When to measure, in any order.
         values: Parameters that replace their guesses, and the covariates that the model reads.
         states: Add the states as columns. One that is named like an output gives way to it.
         doses: A table of `time`, `amount` and, unless it is the first, the `state` dosed.
+
+    Returns:
+        pandas.DataFrame: A row for each time, with the columns `time` and the model's outputs.
+
+    Example:
+        >>> import popkf_lite as pk
+        >>> model = pk.models.oral_dose(dose=320)
+        >>> print(pk.simulate(model, [1, 4, 12], {"V": 32}, states=True).round(1))
+           time  conc    gut
+        0   1.0   6.0  117.7
+        1   4.0   7.2    5.9
+        2  12.0   3.3    0.0
     """
     population, covariates = _split(model, values)
     study = _empty_study(model, [as_times(times)], covariates, doses, population)
@@ -89,6 +103,34 @@ def simulate_cohort(
         between_sd: True between-subject sds that replace the model's.
         doses: As for `simulate`. Everyone gets them, unless there is a `subject` column.
         detection_limit: For these outputs, lower measurements are censored at the limit.
+
+    Args:
+        model: The `Model` of the population.
+        times: The same for everyone, or one list for each subject.
+        subjects: How many to draw.
+        noise_sd: The size of each output's error; see `Noise`.
+        values: True population values that replace the guesses, and covariates (one value for
+            everyone, or one for each subject).
+        between_sd: True between-subject sds that replace the model's.
+        doses: As for `simulate`. Everyone gets them, unless there is a `subject` column.
+        detection_limit: For these outputs, lower measurements are censored at the limit.
+        seed: The same seed gives the same cohort.
+
+    Returns:
+        SimulatedCohort: The measurements, with the truth behind them.
+
+    Example:
+        >>> import popkf_lite as pk
+        >>> model = pk.models.oral_dose(dose=320)
+        >>> cohort = pk.simulate_cohort(model, [1, 4, 12], subjects=2, noise_sd=0.5)
+        >>> print(cohort)
+        Cohort of 2 subjects, times 1 to 12, 0 doses
+          conc: 6 observations, 0 missing, 0 censored
+        >>> print(cohort.truth.round(2))
+                   ka    ke      V
+        subject
+        1        1.04  0.10  24.24
+        2        1.03  0.09  22.29
     """
     count, rng = (
         as_count(subjects, "subjects"),

@@ -16,12 +16,21 @@ from popkf_lite.filters._sweep import Sweep
 
 
 class FilterResult(Estimates):
-    """The tables of every estimator, for the last loop, and the history of all loops.
+    """The population filter's estimates after its last loop, and the history of all loops.
 
     The filter tracks the mean of the cohort. `population` widens its interval by the chance
     difference between a cohort and the population that it was drawn from; `population_history`
-    does not. `between_sd` is the spread of the estimates plus their errors, which is one EM step
-    from the model's guess. `residual_sd` is what was given: the filter does not learn it.
+    does not.
+
+    Attributes:
+        population: A table indexed by parameter, with `estimate`, `lower` and `upper` (95%) in
+            natural units. Its `between_sd`, on the transformed scale, is the spread of the
+            estimates plus their errors, which is one EM step from the model's guess.
+        individual: Columns `subject`, `parameter`, `estimate`, `lower` and `upper`. They include
+            covariate effects, and the doubt about the population values.
+        residual_sd: The `noise_sd` that was given, by output. The filter does not learn it.
+        loglik: The log-likelihood of the data in the last loop, with its constants.
+        converged: False if there is a sign that the filter has lost track.
     """
 
     def __init__(self, sweeps: Sequence[Sweep], noise: Array, converged: bool) -> None:
@@ -134,7 +143,10 @@ class FilterResult(Estimates):
 
     @property
     def initial_states(self) -> pd.DataFrame:
-        """The states at time 0 given all the data, by `subject` and `state`, with intervals."""
+        """The states at time 0 given all the data, by `subject` and `state`, with intervals.
+
+        It needs `smooth_initial=True`.
+        """
         if self._system.copies == 1:
             raise InputError("To get initial_states, run the filter with smooth_initial=True.")
         dynamics, run = self._study.dynamics, self._sweeps[-1]
@@ -147,7 +159,7 @@ class FilterResult(Estimates):
 
     @property
     def clusters(self) -> pd.Series:
-        """Each subject's k-means cluster, numbered from 0."""
+        """Each subject's k-means cluster, numbered from 0, if the filter was given `clusters`."""
         labels = self._reduced("clusters").reduction.labels
         if labels is None:
             raise InputError("basis='pca' forms no clusters. See `membership` for its patterns.")
@@ -155,7 +167,7 @@ class FilterResult(Estimates):
 
     @property
     def membership(self) -> pd.DataFrame:
-        """The weights β of a reduced filter: a row for each subject, a column for each pattern."""
+        """The weights β of a reduced filter, with subjects as rows and patterns as columns."""
         subjects = pd.Index(self._study.schedule.subjects, name="subject")
         return pd.DataFrame(self._reduced("membership").reduction.membership, subjects, copy=True)
 

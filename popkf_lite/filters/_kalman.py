@@ -19,7 +19,12 @@ from popkf_lite.filters._gaussian import Gaussian, Update, predict, update
 
 
 class Smoothed(NamedTuple):
-    """The state at each time, given all the data."""
+    """The state at each time, given all the data.
+
+    Attributes:
+        means: Its mean, of shape (times, states).
+        covs: Its covariance, of shape (times, states, states).
+    """
 
     means: Array
     covs: Array
@@ -30,10 +35,12 @@ class KalmanResult:
     """A filter's beliefs. Arrays run over time, after any batch axes of `y`.
 
     Attributes:
-        means, covs: The state given the data up to and including each time.
-        predicted_means, predicted_covs: The same, given only the earlier data.
-        innovations, innovation_covs: Measured minus predicted (NaN where the measurement is
-            missing), and the covariance that the filter expected of it.
+        means: The state given the data up to and including each time, as (times, states).
+        covs: Its covariance, as (times, states, states).
+        predicted_means: The state given only the earlier data.
+        predicted_covs: Its covariance.
+        innovations: Measured minus predicted, as (times, outputs). NaN where nothing was measured.
+        innovation_covs: The covariance that the filter expected of each innovation.
         loglik: The log-density of all the measurements, with its constants.
     """
 
@@ -52,6 +59,9 @@ class KalmanResult:
 
         This gives what the Rauch–Tung–Striebel recursion gives, in the form of Bryson and Frazier.
         That form inverts no state covariance, so it also serves a model without process noise.
+
+        Returns:
+            Smoothed: The `means` and `covs` of the state, given all the data.
         """
         means, covs, size = self.means.copy(), self.covs.copy(), self.means.shape[-1]
         # What the data after time k say about the state at time k.
@@ -88,16 +98,42 @@ def kalman_filter(
 ) -> KalmanResult:
     """Filter a series of measurements of a linear Gaussian system.
 
+    The model is::
+
+        x[k+1] = A x[k] + c + noise of covariance Q
+        y[k]   = H x[k]     + noise of covariance W
+
     A matrix that changes in time gets a leading axis: one entry for each time in the case of
     `observation` and `observation_cov`, and one for each gap between times in the case of
-    `transition`, `process_cov` and `offset`.
+    `transition`, `process_cov` and `offset`. A number may stand for a 1 × 1 matrix.
 
     Args:
         y: Measurements of shape (times, outputs), NaN where missing. A flat array is one output.
             Further leading axes are independent series, which are filtered together.
-        transition, process_cov, offset: A, Q and c.
-        observation, observation_cov: H and W.
-        mean, cov: The belief about the state at the first time, before its measurement.
+        transition: A, of shape (states, states).
+        process_cov: Q, of shape (states, states).
+        observation: H, of shape (outputs, states).
+        observation_cov: W, of shape (outputs, outputs).
+        mean: The mean of the state at the first time, before its measurement.
+        cov: The covariance of that state.
+        offset: c, of shape (states,). Zero by default.
+
+    Returns:
+        KalmanResult: The belief at each time, and the log-likelihood.
+
+    Example:
+        Made-up measurements of a random walk. The doubt grows where one is missing.
+
+        >>> import popkf_lite as pk
+        >>> result = pk.kalman_filter(
+        ...     [1.0, float("nan"), 2.0], transition=1, process_cov=0.5,
+        ...     observation=1, observation_cov=1, mean=0, cov=1,
+        ... )
+        >>> for mean, variance in zip(result.means[:, 0], result.covs[:, 0, 0]):
+        ...     print(f"mean {mean:.2f}, variance {variance:.2f}")
+        mean 0.50, variance 0.50
+        mean 0.50, variance 1.00
+        mean 1.40, variance 0.60
     """
     series = as_series(y)
     count, outputs = series.shape[-2:]

@@ -43,6 +43,20 @@ class Observer:
             model's `max_step` if that is shorter.
         settle: In `population_filter`, measurements before this time only steer the states. They
             update no parameter, so the result's `loglik` and tables of measurements omit them.
+
+    Example:
+        Simulated data with a volume of 30 L, and a model that wrongly takes it to be 20 L.
+
+        >>> import popkf_lite as pk
+        >>> model = pk.models.oral_dose(dose=320)
+        >>> truth = pk.simulate(model, range(13), {"V": 30})
+        >>> data = pk.read_data(truth.assign(subject=1), observed=["conc"])
+        >>> for gain in (0, 1):
+        ...     observer = pk.Observer({("conc", "conc"): gain})
+        ...     conc = pk.run_observer(model, data, observer, times=[6])["conc"][0]
+        ...     print(f"gain {gain}: {conc:.1f}, truth {truth['conc'][6]:.1f}")
+        gain 0: 9.7, truth 6.5
+        gain 1: 6.5, truth 6.5
     """
 
     gain: Mapping[tuple[str, str], float | Callable[[Any], Any]] | None = None

@@ -61,6 +61,8 @@ def population_filter(
     Subjects need not share their times: everyone's k-th visit is taken in together.
 
     Args:
+        model: The `Model`. Its parameters give the prior.
+        data: A `Cohort`, as from `read_data`.
         noise_sd: The size of each output's measurement error; see `Noise`.
         coupled: If False, each subject is filtered alone, with variance prior_sd² + between_sd².
         form: "linear", whose cost is linear in the number of subjects; the paper's "dense"; or
@@ -90,6 +92,20 @@ def population_filter(
             harmful, so by default only the dense form does, as in the paper.
         step: Add visits so that none are further apart than this, for a finer history.
         interpolate: Correct at every visit with linearly interpolated data, as the paper does.
+
+    Returns:
+        FilterResult: The population's and the subjects' estimates, and their history.
+
+    Example:
+        >>> import popkf_lite as pk
+        >>> data = pk.read_data(pk.datasets.theophylline())  # real data
+        >>> model = pk.models.oral_dose()
+        >>> result = pk.population_filter(model, data, noise_sd=0.7, loops=3)
+        >>> for name, estimate in result.population["estimate"].items():
+        ...     print(f"{name} {estimate:.2g}")
+        ka 1.6
+        ke 0.082
+        V 32
     """
     form = _chosen_form(form, clusters, basis)
     if not 0 < as_number(fading, "fading") <= 1:

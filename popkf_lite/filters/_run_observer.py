@@ -30,13 +30,28 @@ def run_observer(
 ) -> pd.DataFrame:
     """Run the model from its initial state, nudged towards each subject's data.
 
-    The result has a row for each subject and time, and the columns `subject`, `time`, the outputs
-    and the states. A state that is named like an output gives way to it.
-
     Args:
+        model: The `Model`, whose parameters are taken as known.
+        data: The `Cohort` to steer towards.
+        observer: The `Observer` that says how.
         values: Parameters that replace their guesses: one value for everyone, or one for each
             subject, in the order of `data.subjects` or in a Series indexed by subject.
         times: When to report. By default 201 even times, from 0 to the last row of the data.
+
+    Returns:
+        pandas.DataFrame: A row for each subject and time, with the columns `subject`, `time`, the
+        outputs and the states. A state that is named like an output gives way to it.
+
+    Example:
+        Real data steer the concentration of one subject. Nothing corrects the unmeasured gut.
+
+        >>> import popkf_lite as pk
+        >>> data = pk.read_data(pk.datasets.theophylline()).select(1)
+        >>> model, observer = pk.models.oral_dose(), pk.Observer({("conc", "conc"): 2})
+        >>> print(pk.run_observer(model, data, observer, times=[2, 12]).round(1))
+           subject  time  conc   gut
+        0        1   2.0  10.7  43.3
+        1        1  12.0   5.8   0.0
     """
     study = _with_times(Study(model, data), times)
     nudging, theta = Nudging(study, observer), _parameters(study, values)

@@ -27,15 +27,36 @@ _RETREATS = 6
 
 
 class SigmaPoints(NamedTuple):
+    """Weighted points that stand for a standard normal distribution.
+
+    Attributes:
+        points: One point in each row, as (count, size).
+        weights: One for each point. They are equal, and sum to 1.
+    """
+
     points: Array  # (count, size)
     weights: Array
 
 
 def sigma_points(size: int, kind: str = "canonical") -> SigmaPoints:
-    """Points with weighted mean 0 and covariance I, in `size` dimensions.
+    """Points with weighted mean 0 and covariance I.
 
-    "canonical" puts two on each axis, "star" adds the origin, and "simplex" uses the fewest
-    possible: the `size + 1` corners of a regular simplex.
+    Args:
+        size: The number of dimensions.
+        kind: "canonical" puts two on each axis, "star" adds the origin, and "simplex" uses the
+            fewest possible, the `size + 1` corners of a regular simplex.
+
+    Returns:
+        SigmaPoints: The pair `points`, `weights`.
+
+    Example:
+        The mean of exp(z) for z ~ N(0, 0.5²), whose exact value is 1.133.
+
+        >>> import popkf_lite as pk
+        >>> import numpy as np
+        >>> points, weights = pk.sigma_points(1)
+        >>> print(f"{weights @ np.exp(0.5 * points[:, 0]):.3f}")
+        1.128
     """
     check_choice(kind, KINDS, "points")
     points = _unit_points(as_count(size, "size"), kind).copy()

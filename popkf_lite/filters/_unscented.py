@@ -48,14 +48,42 @@ def unscented_filter(
     spread: float = 1.0,
     curvature: bool = True,
 ) -> KalmanResult:
-    """Filter one series of a nonlinear system. Arguments not listed are those of `kalman_filter`.
+    """Filter one series of measurements of a nonlinear system.
+
+    The model is::
+
+        x[k+1] = transition(x[k], k)  + noise of covariance Q
+        y[k]   = observation(x[k], k) + noise of covariance W
+
+    Both functions receive `x` of shape (sigma points, states). Q and W may change in time, as in
+    `kalman_filter`.
 
     Args:
+        y: Measurements of shape (times, outputs), NaN where missing. A flat array is one output.
         transition: `transition(x, k)` carries each row of `x` from time k to time k + 1.
+        process_cov: Q, of shape (states, states).
         observation: `observation(x, k)` gives the noise-free measurement of each row at time k.
+        observation_cov: W, of shape (outputs, outputs).
+        mean: The mean of the state at the first time, before its measurement.
+        cov: The covariance of that state.
         points: "canonical", "star" or "simplex"; see `sigma_points`.
         spread: Pulls the points towards the mean. Near 0 this is the extended Kalman filter.
         curvature: If False, keep only the slope that the points measure.
+
+    Returns:
+        KalmanResult: The belief at each time, and the approximate log-likelihood.
+
+    Example:
+        Made-up counts of a population that grows logistically towards 100.
+
+        >>> import popkf_lite as pk
+        >>> result = pk.unscented_filter(
+        ...     [12, 13, 24, 28],
+        ...     transition=lambda x, k: x + 0.5 * x * (1 - x / 100), process_cov=1,
+        ...     observation=lambda x, k: x, observation_cov=9, mean=10, cov=25,
+        ... )
+        >>> print(*(f"{mean:.1f}" for mean in result.means[:, 0]))
+        11.5 14.4 22.4 29.6
     """
     series, start = as_series(y), as_belief(mean, cov)
     if series.ndim != 2:

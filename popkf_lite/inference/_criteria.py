@@ -13,16 +13,31 @@ from popkf_lite.core._simulation import SimulatedCohort
 def criteria(
     results: Estimates | Iterable[Estimates], cohorts: SimulatedCohort | Iterable[SimulatedCohort]
 ) -> pd.DataFrame:
-    """Score the individual estimates of one result, or of replicates, on the transformed scale.
+    """Score individual estimates against a simulated truth, on the transformed scale.
 
-    There is a row for each parameter that is not fixed, and their mean as the row "all".
+    Args:
+        results: A result of `fit` or `population_filter`, or a list of replicates.
+        cohorts: The cohort from `simulate_cohort` behind each result.
 
-    - `RBIAS`: mean of (true − estimate) / true. It means nothing for a true value near 0.
-    - `MSE`: mean of (true − estimate)².
-    - `STD`: mean of the sds that the estimator claims.
-    - `ESTD`: sd of the estimates.
-    - `BMIXED`: mean of the estimated between-subject sd, less the true one.
-    - `COV`: percentage of 95% intervals that hold the truth.
+    Returns:
+        pandas.DataFrame: A row for each parameter that is not fixed, and their mean as the row
+        "all". The columns are
+
+        - `RBIAS`, the mean of (true − estimate) / true. It means nothing for a true value near 0.
+        - `MSE`, the mean of (true − estimate)².
+        - `STD`, the mean of the sds that the estimator claims.
+        - `ESTD`, the sd of the estimates.
+        - `BMIXED`, the mean of the estimated between-subject sd, less the true one.
+        - `COV`, the percentage of 95% intervals that hold the truth.
+
+    Example:
+        >>> import popkf_lite as pk
+        >>> model, times = pk.models.oral_dose(dose=320), [0.5, 1, 2, 4, 8, 12, 24]
+        >>> cohort = pk.simulate_cohort(model, times, subjects=50, noise_sd=0.5)
+        >>> result = pk.population_filter(model, cohort, noise_sd=0.5, loops=3)
+        >>> scores = pk.criteria(result, cohort).loc["all"]
+        >>> print(f"MSE {scores['MSE']:.3f}, coverage {scores['COV']:.0f}%")
+        MSE 0.009, coverage 91%
     """
     fits = list(results) if isinstance(results, Iterable) else [results]
     truths = list(cohorts) if isinstance(cohorts, Iterable) else [cohorts]

@@ -43,10 +43,28 @@ def fit(
     plain maximum likelihood, and a small one a penalised fit.
 
     Args:
+        model: The `Model`. Its parameters give the guesses and the priors.
+        data: A `Cohort`, as from `read_data`.
         seed: Chooses the extra starting points. Nothing else is random.
         correlated: The parameters whose correlations between subjects are learnt: True for all,
             or a list. By default, those named in the model's `correlations`.
         max_iterations: If these run out, the fit warns and `.converged` is False.
+
+    Returns:
+        FitResult: Population values, their spread between subjects, the noise, and each subject's
+        estimates.
+
+    Example:
+        >>> import popkf_lite as pk
+        >>> data = pk.read_data(pk.datasets.theophylline())  # real data
+        >>> result = pk.fit(pk.models.oral_dose(), data)
+        >>> for name, estimate in result.population["estimate"].items():
+        ...     print(f"{name} {estimate:.2g}")
+        ka 1.6
+        ke 0.087
+        V 32
+        >>> print(f"noise {result.residual_sd['conc']:.1f} mg/L")
+        noise 0.7 mg/L
     """
     rng = np.random.default_rng(as_count(seed, "seed", minimum=0))
     marginal = prepared(model, data, correlated)

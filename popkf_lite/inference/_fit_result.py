@@ -20,7 +20,17 @@ _BATCH = 5000
 
 
 class FitResult(Estimates):
-    """The tables of every estimator. `loglik` is the marginal likelihood, without the priors."""
+    """A fitted mixed-effects model.
+
+    Attributes:
+        population: A table indexed by parameter, with `estimate`, `lower` and `upper` (95%) in
+            natural units, and `between_sd` on the transformed scale.
+        individual: Columns `subject`, `parameter`, `estimate`, `lower` and `upper`. They include
+            covariate effects, and the doubt about the population values.
+        residual_sd: The estimated size of each output's measurement error; see `Noise`.
+        loglik: The marginal log-likelihood, with its constants and without the priors.
+        converged: Whether the fit reached a maximum.
+    """
 
     def __init__(self, marginal: Marginal, top: Evaluation, method: str, converged: bool) -> None:
         self._marginal, self._top = marginal, top
@@ -45,7 +55,11 @@ class FitResult(Estimates):
         )
 
     def summary(self) -> Summary:
-        """Estimates with standard errors, variability, shrinkage, AIC and BIC."""
+        """Report the fit as mixed-effects software does.
+
+        Returns:
+            Summary: Estimates with standard errors, variability, shrinkage, AIC and BIC.
+        """
         return summarise(self, self._marginal.unknowns, self._top, self._error_cov)
 
     @cached_property
@@ -65,7 +79,12 @@ class FitResult(Estimates):
     def simulate(self, replicates: int = 200, seed: int = 0) -> pd.DataFrame:
         """Repeat the study with new subjects from the fitted population, and no detection limit.
 
-        The columns are `replicate`, `subject`, `time`, `output` and `simulated`.
+        Args:
+            replicates: How many times to repeat it.
+            seed: The same seed gives the same draws.
+
+        Returns:
+            pandas.DataFrame: Columns `replicate`, `subject`, `time`, `output` and `simulated`.
         """
         rng = np.random.default_rng(as_count(seed, "seed", minimum=0))
         study, unknowns = self._study, self._marginal.unknowns

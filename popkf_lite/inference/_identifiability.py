@@ -33,10 +33,12 @@ _RESOLUTION = 1e-10  # finite differences cannot tell a smaller relative informa
 
 @dataclass(frozen=True, repr=False)
 class Identifiability:
-    """All values are on the transformed scale, and `kept` is the posterior sd over the prior sd.
+    """What the data have added to the prior.
+
+    All values are on the transformed scale, and `kept` is the posterior sd over the prior sd.
 
     Attributes:
-        parameters: Indexed by parameter or combination: `prior_sd`, `posterior_sd` and `kept`.
+        parameters: `prior_sd`, `posterior_sd` and `kept`, indexed by parameter or combination.
         history: Columns `time`, `parameter`, `estimate`, `sd` and `kept`, starting from the prior.
             For a filter these are its beliefs about the cohort's mean in its last loop. For a fit,
             `sd` comes from the information in the data up to that time, at the final estimate.
@@ -70,6 +72,23 @@ def identifiability(
     Args:
         result: From `fit` or `population_filter`.
         combinations: Weighted sums to follow besides the parameters, as `[{"a": 1, "b": 1}]`.
+
+    Returns:
+        Identifiability: How much of each prior sd is kept, and the weak directions.
+
+    Example:
+        Simulated samples in the first hour say little about the elimination rate `ke`.
+
+        >>> import popkf_lite as pk
+        >>> model = pk.models.oral_dose(dose=320)
+        >>> early = pk.simulate_cohort(model, [0.25, 0.5, 1], subjects=8, noise_sd=0.5)
+        >>> result = pk.population_filter(model, early, noise_sd=0.5, loops=1)
+        >>> report = pk.identifiability(result)
+        >>> for name, kept in report.parameters["kept"].items():
+        ...     print(f"{name} keeps {kept:.1f} of its prior sd")
+        ka keeps 0.2 of its prior sd
+        ke keeps 1.0 of its prior sd
+        V keeps 0.2 of its prior sd
     """
     names, prior = estimated_names(result), result._study.prior
     if isinstance(combinations, (Mapping, str)) or not np.iterable(combinations):

@@ -26,13 +26,16 @@ _BEYOND = 1.3  # the curve reaches this much further than the interval
 
 
 class ProfileLikelihood:
-    """A parameter is in natural units here, and a combination on the transformed scale.
+    """The profile likelihood of one quantity, and the interval that it gives.
+
+    A parameter is in natural units here, and a combination on the transformed scale.
 
     Attributes:
         name: What was profiled.
         estimate: Where the likelihood is highest. On a flat profile this means nothing.
-        lower, upper: The interval. An end that the data do not set within `reach` is the edge of
-            the parameter's range, such as 0 or infinity.
+        lower: The lower end of the interval. If the data do not set it within `reach`, it is the
+            edge of the parameter's range, such as 0.
+        upper: The upper end, which may likewise be infinite.
         verdict: "identified", "bounded above only", "bounded below only" or "not identified".
         converged: False if a maximisation fell short, which makes the interval too narrow.
     """
@@ -60,7 +63,7 @@ class ProfileLikelihood:
 
     @cached_property
     def curve(self) -> pd.DataFrame:
-        """Columns `value` and `fall`: how far the profile lies below the highest log-likelihood."""
+        """A table of each `value`, and the profile's `fall` below the highest log-likelihood."""
         valley = self._valley
         span = np.clip(
             valley.summit + _BEYOND * (self._ends.position - valley.summit), *valley.limits
@@ -97,6 +100,23 @@ def profile_likelihood(
         parameter: A name, or the weights of a sum on the transformed scale, as `{"a": 1, "b": 1}`.
         reach: How far to look on either side: in log or logit units, or for transform="identity"
             in prior sds. The other unknowns may move three times as far.
+
+    Args:
+        result: From `fit` or `population_filter`.
+        parameter: A name, or the weights of a sum on the transformed scale, as `{"a": 1, "b": 1}`.
+        level: The confidence level of the interval.
+        reach: How far to look on either side, in log or logit units, or for transform="identity"
+            in prior sds. The other unknowns may move three times as far.
+
+    Returns:
+        ProfileLikelihood: The interval, a verdict, and the curve.
+
+    Example:
+        >>> import popkf_lite as pk
+        >>> data = pk.read_data(pk.datasets.theophylline())  # real data
+        >>> profile = pk.profile_likelihood(pk.fit(pk.models.oral_dose(), data), "V")
+        >>> print(f"{profile.verdict}: {profile.lower:.0f} to {profile.upper:.0f} L")
+        identified: 29 to 35 L
     """
     weights, level = weights_of(result, parameter), as_level(level)
     valley = Valley(Unpenalised(result), weights, as_number(reach, "reach", above=0))

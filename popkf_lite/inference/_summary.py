@@ -24,7 +24,10 @@ class Summary:
             `between_sd`. A parameter that all subjects share has a shrinkage of 100.
         noise: The sizes of the measurement errors, with `se` and interval.
         correlations: Between subjects, for the parameters that vary.
-        aic, bic: −2 `loglik`, plus 2 or log(`observations`) for each estimated number.
+        loglik: The marginal log-likelihood.
+        aic: −2 `loglik`, plus 2 for each estimated number.
+        bic: −2 `loglik`, plus the logarithm of `observations` for each estimated number.
+        observations: The number of measurements, censored ones included.
     """
 
     parameters: pd.DataFrame

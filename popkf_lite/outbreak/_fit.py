@@ -50,6 +50,29 @@ def fit(
             An estimated fraction of the initial state is kept to at least one person.
         seed, starts: The search climbs from `starts` random points, which it scales to the data.
         start: Values for the first of those points, if you have a good guess.
+
+    Args:
+        model: A `JumpModel`, such as `models.sir(763)`.
+        times: Increasing, at any spacing. The initial state holds at time 0.
+        counts: People, NaN where missing. If the model observes several things, give a column for
+            each.
+        fixed: Parameters that are known, such as `{"i0": 1 / 763}`. All others are estimated.
+            An estimated fraction of the initial state is kept to at least one person.
+        linearise: "filtered", "path" or "coarse"; see `log_likelihood`.
+        seed: Chooses the starting points.
+        starts: The search climbs from this many random points, which it scales to the data.
+        start: Values for the first of those points, if you have a good guess.
+
+    Returns:
+        OutbreakFit: The maximum-likelihood estimates, with methods for intervals and checks.
+
+    Example:
+        >>> import popkf_lite as pk
+        >>> flu = pk.datasets.boarding_school()  # real data
+        >>> model, known = pk.models.sir(763), {"i0": 1 / 763}
+        >>> result = pk.outbreak.fit(model, flu["day"], flu["in_bed"], fixed=known)
+        >>> print(f"recovery {result.estimates['recovery']:.2f}, R0 {result.r0:.1f}")
+        recovery 0.48, R0 3.7
     """
     series = as_series(model, times, counts)
     unknowns = _as_unknowns(model, series, fixed, linearise)
@@ -90,8 +113,30 @@ def fit_many(
 ) -> pd.DataFrame:
     """Fit separate outbreaks, one for each row of `counts`, much faster than a loop over `fit`.
 
-    Pad a shorter series with NaN. The result has a row for each outbreak, a column for each
-    parameter, and the columns `loglik` and `converged`.
+    Args:
+        model: A `JumpModel`, the same for all outbreaks.
+        times: Increasing, and the same for all outbreaks. The initial state holds at time 0.
+        counts: People, as (outbreaks, times), with a last axis if the model observes several
+            things. Pad a shorter series with NaN.
+        fixed: Parameters that are known. All others are estimated.
+        linearise: "filtered", "path" or "coarse"; see `log_likelihood`.
+        seed: Chooses the starting points.
+        starts: The number of random points from which each outbreak's search climbs.
+
+    Returns:
+        pandas.DataFrame: A row for each outbreak, a column for each parameter, and the columns
+        `loglik` and `converged`.
+
+    Example:
+        Three simulated outbreaks, whose true transmission rate is 1.
+
+        >>> import popkf_lite as pk
+        >>> model, days = pk.models.sir(1000), range(1, 21)
+        >>> known = {"i0": 0.01, "reporting": 0.8, "tau": 0}
+        >>> counts = pk.outbreak.simulate(model, days, known, runs=3).counts
+        >>> fits = pk.outbreak.fit_many(model, days, counts, fixed=known)
+        >>> print(*(f"{rate:.1f}" for rate in fits["transmission"]))
+        1.1 0.9 1.0
     """
     series = as_series(model, times, counts, many=True)
     unknowns = _as_unknowns(model, series, fixed, linearise)

@@ -52,9 +52,10 @@ def log_likelihood(
     values: Mapping[str, float],
     linearise: str = "filtered",
 ) -> float:
-    """The approximate log-density of the counts, with its constants.
+    """Score parameter values against the counts of one outbreak, with a Kalman filter.
 
     Args:
+        model: A `JumpModel`, such as `models.sir(763)`.
         times: Increasing, at any spacing and in any unit. The initial state holds at time 0. A
             count at time 0 is not scored, because that would make the likelihood unbounded.
         counts: People, NaN where missing. If the model observes several things: a column for
@@ -62,6 +63,21 @@ def log_likelihood(
         values: Parameters by name. The others keep `model.defaults`.
         linearise: "filtered" about the filtered mean; "path" about the solution of the ODE, as in
             the paper; or "coarse", which is "path" with the shortcuts of the paper's appendix.
+
+    Returns:
+        float: The approximate log-density of the counts, with its constants.
+
+    Example:
+        >>> import popkf_lite as pk
+        >>> flu = pk.datasets.boarding_school()  # real data
+        >>> model, days, counts = pk.models.sir(763), flu["day"], flu["in_bed"]
+        >>> values = {"recovery": 0.5, "i0": 1 / 763, "tau": 1}
+        >>> for rate in (1.2, 1.7):
+        ...     values["transmission"] = rate
+        ...     loglik = pk.outbreak.log_likelihood(model, days, counts, values)
+        ...     print(f"transmission {rate}: {loglik:.1f}")
+        transmission 1.2: -88.3
+        transmission 1.7: -62.2
     """
     series = as_series(model, times, counts)
     check_choice(linearise, LINEARISATIONS, "linearise")

@@ -23,10 +23,17 @@ _VERY_ACCURATE = Stride(0.03)
 class LinearNoise:
     """The approximation at each time, in people, with the compartments in the model's order.
 
+    From one time to the next, the state follows::
+
+        X[k] = A[k] X[k − 1] + c[k] + noise of covariance Q[k]
+
     Attributes:
-        means, covs: The solution x of the ODE, and the covariance of the state about it.
-        transitions, offsets, process_covs: A, c and Q for the gap that ends at each time. The
-            first gap starts at time 0.
+        times: The times, as given.
+        means: The solution of the ODE, as (times, compartments).
+        covs: The covariance of the state about it, as (times, compartments, compartments).
+        transitions: A for the gap that ends at each time. The first gap starts at time 0.
+        offsets: c for the same gaps.
+        process_covs: Q for the same gaps.
     """
 
     times: Array
@@ -38,6 +45,7 @@ class LinearNoise:
 
     @property
     def sds(self) -> Array:
+        """The standard deviation of each compartment, as (times, compartments)."""
         return np.sqrt(np.maximum(np.diagonal(self.covs, axis1=1, axis2=2), 0))
 
     def __repr__(self) -> str:
@@ -47,7 +55,26 @@ class LinearNoise:
 def linear_noise(
     model: JumpModel, times: ArrayLike, values: Mapping[str, float] | None = None
 ) -> LinearNoise:
-    """The linear-noise approximation about the solution of the ODE, which starts at time 0."""
+    """The linear-noise approximation about the solution of the ODE, which starts at time 0.
+
+    Args:
+        model: A `JumpModel`.
+        times: Increasing, at any spacing.
+        values: Parameters by name. The others keep `model.defaults`.
+
+    Returns:
+        LinearNoise: The mean and covariance at each time, and the linear model that links them.
+
+    Example:
+        The number infectious in a model outbreak among 1000 people.
+
+        >>> import popkf_lite as pk
+        >>> gaussian = pk.outbreak.linear_noise(pk.models.sir(1000), [5, 10])
+        >>> for day, mean, sd in zip(gaussian.times, gaussian.means, gaussian.sds):
+        ...     print(f"day {day:g}: {mean[1]:.0f}, sd {sd[1]:.0f}")
+        day 5: 174, sd 53
+        day 10: 258, sd 29
+    """
     check_model(model)
     return approximate(System(model, model.compartments), as_times(times), model._batch(values))
 

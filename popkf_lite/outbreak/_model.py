@@ -52,9 +52,30 @@ class JumpModel:
         r0: `r0(p)` is the basic reproduction number, if results are to report it.
 
     Attributes:
-        population, compartments, transitions, observed: As declared; the last three are names.
+        population: The number of people at time 0.
+        compartments: Their names, in order.
+        transitions: The names of the transitions, in order.
+        observed: The names of what is counted.
         defaults: The value of each parameter that a call does not set.
         jumps: The vectors v_l, as the columns of a (compartments, transitions) array.
+
+    Example:
+        An infection that leaves no immunity, and its mean rate of change in one state.
+
+        >>> import popkf_lite as pk
+        >>> sis = pk.outbreak.JumpModel(
+        ...     population=1000,
+        ...     compartments=["S", "I"],
+        ...     transitions={
+        ...         "infection": ("S", "I", lambda x, p: p.contact * x.S * x.I / p.N),
+        ...         "recovery": ("I", "S", lambda x, p: p.recovery * x.I),
+        ...     },
+        ...     parameters={"contact": 1.0, "recovery": 0.5},
+        ...     initial=lambda p: {"I": 10},
+        ...     observe="I",
+        ... )
+        >>> print(sis.drift([900, 100]).round(1))
+        [-40.  40.]
     """
 
     def __init__(
@@ -94,15 +115,39 @@ class JumpModel:
         self._read_by_rates, self._read_by_initial = trial_run(self)
 
     def drift(self, state: ArrayLike, values: Mapping[str, float] | None = None) -> Array:
-        """f(x): the mean change of each compartment per unit of time."""
+        """The mean change of each compartment per unit of time, f(x).
+
+        Args:
+            state: The people in each compartment, in the model's order.
+            values: Parameters by name. The others keep `defaults`.
+
+        Returns:
+            An array of shape (compartments,).
+        """
         return self.jumps @ self._rates_and_slopes(state, values)[0]
 
     def diffusion(self, state: ArrayLike, values: Mapping[str, float] | None = None) -> Array:
-        """Σ(x): the covariance of that change per unit of time."""
+        """The covariance of the change per unit of time, Σ(x).
+
+        Args:
+            state: The people in each compartment, in the model's order.
+            values: Parameters by name. The others keep `defaults`.
+
+        Returns:
+            An array of shape (compartments, compartments).
+        """
         return self.jumps * self._rates_and_slopes(state, values)[0] @ self.jumps.T
 
     def jacobian(self, state: ArrayLike, values: Mapping[str, float] | None = None) -> Array:
-        """J(x): the slope of the drift."""
+        """The slope of the drift, J(x).
+
+        Args:
+            state: The people in each compartment, in the model's order.
+            values: Parameters by name. The others keep `defaults`.
+
+        Returns:
+            An array whose entry (i, j) is the slope of the drift of compartment i by compartment j.
+        """
         return self.jumps @ self._rates_and_slopes(state, values)[1]
 
     def __repr__(self) -> str:

@@ -56,21 +56,42 @@ class OutbreakFit:
         self._intervals: dict[tuple[str, float], tuple[float, float]] = {}
 
     def profile_interval(self, name: str, *, level: float = 0.95) -> tuple[float, float]:
-        """The profile-likelihood interval of a parameter, or of "R0".
+        """The profile-likelihood interval of one quantity.
 
-        An end that the counts do not set is the end of the parameter's range, such as p = 1.
+        Args:
+            name: A parameter that was estimated, or "R0".
+            level: The confidence level.
+
+        Returns:
+            The lower and upper end. One that the counts do not set is the end of the parameter's
+            range, such as 1 for `reporting`.
         """
         self._check_free(name)
         return self._profile_intervals([name], as_level(level))[0]
 
     def summary(self, *, level: float = 0.95) -> pd.DataFrame:
-        """The `estimate` and profile interval (`lower`, `upper`) of all that was estimated."""
+        """The estimates with their profile-likelihood intervals.
+
+        Args:
+            level: The confidence level.
+
+        Returns:
+            pandas.DataFrame: The `estimate`, `lower` and `upper` of all that was estimated.
+        """
         names = self._free_names()
         lower, upper = zip(*self._profile_intervals(names, as_level(level)), strict=True)
         return self._table().loc[names, ["estimate"]].assign(lower=lower, upper=upper)
 
     def profile(self, name: str, values: ArrayLike) -> pd.DataFrame:
-        """The profile `loglik` at each of `values`, with the best value of the other parameters."""
+        """Hold one quantity at value after value, and re-estimate the others each time.
+
+        Args:
+            name: A parameter that was estimated, or "R0".
+            values: Where to hold it, in natural units.
+
+        Returns:
+            pandas.DataFrame: The best other parameters and their `loglik`, indexed by `values`.
+        """
         self._check_free(name)
         grid = np.atleast_1d(as_array(values, "values"))
         if grid.ndim != 1 or not grid.size:
@@ -90,8 +111,13 @@ class OutbreakFit:
     def smooth(self, *, level: float = 0.95) -> pd.DataFrame:
         """Every compartment given all the counts, with the parameters taken as known.
 
-        The columns are `compartment`, `time`, `estimate`, `lower` and `upper`, in people. To add
-        a time, between the counts or after them, fit with a count of NaN there.
+        To add a time, between the counts or after them, fit with a count of NaN there.
+
+        Args:
+            level: The probability between `lower` and `upper`.
+
+        Returns:
+            pandas.DataFrame: `compartment`, `time`, and `estimate`, `lower` and `upper` in people.
         """
         model, half_width = self._model, ndtri((1 + as_level(level)) / 2)
         counted = tuple(name for name in model.observed if name in model.transitions)
@@ -108,9 +134,11 @@ class OutbreakFit:
         return pd.concat(tables, ignore_index=True)
 
     def residuals(self) -> pd.DataFrame:
-        """Each count beside what the earlier ones `predicted`, with its `sd`.
+        """Each count beside what the earlier ones predicted.
 
-        If the model is right, the column `residual` is close to independent N(0, 1) noise.
+        Returns:
+            pandas.DataFrame: Columns `observed`, `time`, `count`, `predicted`, `sd` and `residual`.
+            If the model is right, the last is close to independent N(0, 1) noise.
         """
         system, values = System.smallest(self._model), self._model._batch(self.estimates)
         mean, variance = predictions(system, self._series, values, self._search.linearise, ACCURATE)
@@ -120,10 +148,19 @@ class OutbreakFit:
     def predictive(
         self, *, runs: int = 1000, level: float = 0.9, seed: int | None = 0
     ) -> pd.DataFrame:
-        """Each count beside the `mean`, `lower`, `median` and `upper` of new outbreaks.
+        """Each count beside those of new outbreaks.
 
         They are drawn from the jump process at the estimates, or from its diffusion if there are
         more than 50,000 people. Outbreaks that die out at once are left out.
+
+        Args:
+            runs: How many to draw.
+            level: The share of them between `lower` and `upper`.
+            seed: The same seed gives the same draws.
+
+        Returns:
+            pandas.DataFrame: Columns `observed`, `time` and `count`, and the `mean`, `lower`,
+            `median` and `upper` of the new counts.
         """
         tail = (1 - as_level(level)) / 2
         small = self._model.population <= _LARGEST_FOR_GILLESPIE

@@ -75,6 +75,29 @@ def simulate(
             in which a nearly empty compartment can be fractional or even negative.
         major: Draw again for a run that dies out early, which is one that has less than a fifth
             of the ODE's number of events by the last time.
+
+    Args:
+        model: A `JumpModel`.
+        times: When to record, in increasing order.
+        values: Parameters by name. The others keep `model.defaults`.
+        runs: How many outbreaks to draw.
+        method: "gillespie" is exact; it rounds the initial state to whole people, and its cost
+            grows with the population. "diffusion", "linear_noise" and "ode" are approximations,
+            in which a nearly empty compartment can be fractional or even negative.
+        major: Draw again for a run that dies out early, which is one that has less than a fifth
+            of the ODE's number of events by the last time.
+        seed: The same seed gives the same outbreaks, and None gives new ones each time.
+
+    Returns:
+        Paths: The people in each compartment, and the reported counts.
+
+    Example:
+        >>> import popkf_lite as pk
+        >>> model = pk.models.sir(1000)
+        >>> paths = pk.outbreak.simulate(model, [5, 10], {"reporting": 0.5}, runs=200)
+        >>> ill, reported = paths["I"][:, 1].mean(), paths.counts[:, 1].mean()
+        >>> print(f"day 10, on average: {ill:.0f} infectious, {reported:.0f} reported")
+        day 10, on average: 258 infectious, 130 reported
     """
     check_model(model)
     check_choice(method, _METHODS, "method")
