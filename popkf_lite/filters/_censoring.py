@@ -20,11 +20,16 @@ class StandIn(NamedTuple):
     loglik_correction: Array  # log P(y < limit), less the log-density of the stand-in
 
 
+def inverse_mills_ratio(a: Array) -> Array:
+    """λ = φ(a)/Φ(a), in a form that survives far into the tail, where both underflow."""
+    return np.sqrt(2 / np.pi) / erfcx(-a / np.sqrt(2))
+
+
 def stand_in(limit: Array, predicted: Array, doubt: Array, variance: Array) -> StandIn:
     """`doubt` is the variance of the prediction, and `variance` that of the noise."""
     total = doubt + variance
     a = (limit - predicted) / np.sqrt(total)
-    ratio = np.sqrt(2 / np.pi) / erfcx(-a / np.sqrt(2))
+    ratio = inverse_mills_ratio(a)
     removed = np.clip(ratio * (ratio + a), 1e-12, 1.0)
     innovation, innovation_var = -ratio * np.sqrt(total) / removed, total / removed
     density = -0.5 * (innovation**2 / innovation_var + np.log(innovation_var) + LOG_2PI)

@@ -7,11 +7,12 @@ Each measurement is Gaussian with a mean and an sd that the model predicts. Its 
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import erfcx, log_ndtr
+from scipy.special import log_ndtr
 
 from popkf_lite.core._linalg import LOG_2PI
 from popkf_lite.core._study import Study
 from popkf_lite.core._types import Array, Index
+from popkf_lite.filters._censoring import inverse_mills_ratio
 from popkf_lite.filters._conditional import forecasts
 
 _NUDGE = 1e-5
@@ -63,7 +64,7 @@ def local_likelihood(
         mean_weight: Array | float = 1.0
         sd_weight: Array | float = np.sqrt(2.0)
         if censored.any():
-            ratio = np.sqrt(2 / np.pi) / erfcx(-z / np.sqrt(2))
+            ratio = inverse_mills_ratio(z)
             density = np.where(censored, log_ndtr(z), density)
             by_mean, by_sd = (
                 np.where(censored, -ratio, by_mean),
