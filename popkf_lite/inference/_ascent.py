@@ -69,7 +69,7 @@ def climb(marginal: Marginal, here: Evaluation, max_iterations: int) -> Summit:
         step = vector - here.vector
 
         improved = False
-        if marginal.study.allowed(unknowns.unpack(vector).mean[None])[0]:
+        if marginal.study.allowed(unknowns.population_values(vector[None]))[0]:
             trial = marginal.at(vector, here)
             new_value, new_gradient, new_information = penalised(marginal, trial)
             by_gradient = 0.5 * (gradient + new_gradient) @ step

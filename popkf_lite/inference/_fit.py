@@ -116,7 +116,7 @@ def _warn_about_parameters(marginal: Marginal, top: Evaluation) -> None:
             IdentifiabilityWarning,
             stacklevel=3,
         )
-    if far := prior.far_from_guess(unknowns.unpack(top.vector).mean, prior.sd):
+    if far := prior.far_from_guess(unknowns.population_values(top.vector), prior.sd):
         warnings.warn(
             f"The estimate of {listed(far)} lies more than {SURPRISING_SDS:g} prior sds "
             "from its guess, which is holding it back. Improve the guess or raise prior_sd.",

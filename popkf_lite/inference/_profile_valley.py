@@ -15,8 +15,8 @@ from popkf_lite.core._study import Study
 from popkf_lite.core._types import Array
 from popkf_lite.inference._fit_result import FitResult
 from popkf_lite.inference._identifiability import between_cov_of
-from popkf_lite.inference._likelihood import local_likelihood
 from popkf_lite.inference._marginal import Evaluation, Marginal
+from popkf_lite.inference._pooled import pooled_likelihood
 from popkf_lite.inference._unknowns import Population, Unknowns
 
 _TOLERANCE = 2e-3  # of the log-likelihood
@@ -49,7 +49,11 @@ class Unpenalised:
         self.moves = self.is_mean | isinstance(result, FitResult)
 
     def score(self, vectors: Array) -> Score:
-        found = self._integrated(vectors) if self.unknowns.random.size else self._pooled(vectors)
+        study = self.marginal.study
+        if self.unknowns.random.size:
+            found = self._integrated(vectors)
+        else:
+            found = pooled_likelihood(study, self.unknowns, vectors, study.everyone)
         centred = np.where(self.is_mean, self.start, vectors)
         value, gradient, information = self.unknowns.log_prior(centred)
         return Score(
@@ -67,26 +71,6 @@ class Unpenalised:
             if np.isfinite(point.loglik):
                 self.near = [*self.near[:1], *self.near[1:][-10:], point]
         return Score(*map(np.array, zip(*found, strict=True)))
-
-    def _pooled(self, vectors: Array) -> Score:
-        """With nothing to integrate, all the vectors share one run of the model."""
-        study, unknowns = self.marginal.study, self.unknowns
-        theta = np.tile(study.prior.mean, (len(vectors), 1))
-        theta[:, unknowns.estimated] = vectors[:, unknowns.means] * unknowns.unit
-        local = local_likelihood(
-            study,
-            theta.repeat(study.count, axis=0),
-            np.tile(study.everyone, len(vectors)),
-            np.exp(vectors[:, unknowns.log_noise]).repeat(study.count, axis=0),
-            unknowns.estimated,
-            by_noise=True,
-        )
-        value, gradient, information = (
-            part.reshape(len(vectors), study.count, *part.shape[1:]).sum(1)
-            for part in (local.loglik, local.gradient, local.information())
-        )
-        unit = np.concatenate([unknowns.unit, np.ones(len(study.noise_names))])
-        return Score(value, gradient * unit, information * np.outer(unit, unit))
 
 
 class Valley:

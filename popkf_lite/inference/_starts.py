@@ -13,7 +13,8 @@ from popkf_lite.core._study import Study
 from popkf_lite.core._types import Array, Index
 from popkf_lite.filters._augmented import Augmented
 from popkf_lite.filters._population import linear_cost_start, run_loops
-from popkf_lite.inference._likelihood import local_likelihood, typical_noise
+from popkf_lite.inference._likelihood import typical_noise
+from popkf_lite.inference._pooled import pooled_likelihood
 from popkf_lite.inference._unknowns import Population, Unknowns
 
 _DRAWS = 6
@@ -67,27 +68,14 @@ def _pooled_fits(study: Study, unknowns: Unknowns, vectors: Array) -> tuple[Arra
         int
     )
     active = np.r_[unknowns.means, unknowns.log_noise]
-    unit = np.concatenate([unknowns.unit, np.ones(len(study.noise_names))])
 
     def score(points: Array, _: Index) -> Score:
-        theta = np.tile(study.prior.mean, (len(points), 1))
-        theta[:, unknowns.estimated] = points[:, unknowns.means] * unknowns.unit
-        local = local_likelihood(
-            study,
-            theta.repeat(len(subjects), axis=0),
-            np.tile(subjects, len(points)),
-            np.exp(points[:, unknowns.log_noise]).repeat(len(subjects), axis=0),
-            unknowns.estimated,
-            by_noise=True,
-        )
-        loglik, by_active, about_active = (
-            part.reshape(len(points), len(subjects), *part.shape[1:]).sum(1)
-            for part in (local.loglik, local.gradient, local.information())
-        )
+        pooled = pooled_likelihood(study, unknowns, points, subjects)
         value, gradient, information = unknowns.log_prior(points)
-        gradient[:, active] += by_active * unit
-        information[:, active[:, None], active] += about_active * np.outer(unit, unit)
-        return Score(np.where(study.allowed(theta), value + loglik, -np.inf), gradient, information)
+        gradient[:, active] += pooled.gradient
+        information[:, active[:, None], active] += pooled.information
+        allowed = study.allowed(unknowns.population_values(points))
+        return Score(np.where(allowed, value + pooled.value, -np.inf), gradient, information)
 
     lower, upper = vectors.copy(), vectors.copy()
     lower[:, active], upper[:, active] = unknowns.lower[active], np.inf

@@ -64,10 +64,14 @@ class Unknowns:
         )
 
     def unpack(self, vector: Array) -> Population:
-        mean = self.prior.mean.copy()
-        mean[self.estimated] = vector[self.means] * self.unit
-        root = self._root(vector[self.variation])
-        return Population(mean, root @ root.T, np.exp(vector[self.log_noise]))
+        root, noise = self._root(vector[self.variation]), np.exp(vector[self.log_noise])
+        return Population(self.population_values(vector), root @ root.T, noise)
+
+    def population_values(self, vector: Array) -> Array:
+        """μ, for all parameters. Leading axes are batch axes."""
+        mean = np.tile(self.prior.mean, (*vector.shape[:-1], 1))
+        mean[..., self.estimated] = vector[..., self.means] * self.unit
+        return mean
 
     def _root(self, variation: Array) -> Array:
         """Any entries give a valid covariance: they fill a triangle whose rows are rescaled."""
