@@ -8,16 +8,15 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from popkf_lite.core._checks import as_array, check_known
-from popkf_lite.core._cohort import CENSORED, Cohort
+from popkf_lite.core._cohort import Cohort
 from popkf_lite.core._errors import DivergenceError, InputError
 from popkf_lite.core._model import Model
-from popkf_lite.core._simulation import as_times
+from popkf_lite.core._reporting_times import with_times
 from popkf_lite.core._study import Study
 from popkf_lite.core._types import Array
 from popkf_lite.filters._observer import Nudging, Observer
 
 _DEFAULT_TIMES = 201
-_ASKED = "_asked"
 
 
 def run_observer(
@@ -53,7 +52,10 @@ def run_observer(
         0        1   2.0  10.7  43.3
         1        1  12.0   5.8   0.0
     """
-    study = _with_times(Study(model, data), times)
+    study = Study(model, data)
+    if times is None:
+        times = np.linspace(0, data._frame["time"].max(), _DEFAULT_TIMES)
+    study, asked = with_times(study, times)
     nudging, theta = Nudging(study, observer), _parameters(study, values)
     dynamics, everyone = study.dynamics, study.everyone
     rows = []
@@ -73,24 +75,11 @@ def run_observer(
                 )
             rows.append(np.concatenate([y, x.T], axis=1))
 
-    asked = np.append(study.cohort._frame[_ASKED].to_numpy(bool), False)[study.schedule.source]
     table = pd.DataFrame(np.stack(rows, axis=1)[asked], columns=[*study.outputs, *dynamics.labels])
     table = table.loc[:, ~table.columns.duplicated()]
     subjects = pd.Index(study.schedule.subjects)[np.nonzero(asked)[0]]
     labels = pd.DataFrame({"subject": subjects, "time": study.schedule.times[asked]})
     return pd.concat([labels, table], axis=1)
-
-
-def _with_times(study: Study, times: ArrayLike | None) -> Study:
-    """The study with an empty visit, marked as asked for, at each of `times`."""
-    frame = study.cohort.to_frame().assign(**{_ASKED: False})
-    if times is None:
-        times = np.linspace(0, frame["time"].max(), _DEFAULT_TIMES)
-    grid = [study.schedule.subjects, np.unique(as_times(times))]
-    added = pd.MultiIndex.from_product(grid, names=["subject", "time"]).to_frame(index=False)
-    flags = {name + CENSORED: False for name in study.outputs if name + CENSORED in frame}
-    frame = pd.concat([frame, added.assign(**flags, **{_ASKED: True})], ignore_index=True)
-    return Study(study.model, Cohort(frame, study.outputs, study.cohort.doses))
 
 
 def _parameters(study: Study, values: Mapping[str, Any] | pd.DataFrame | None) -> Array:
