@@ -18,30 +18,29 @@ def predictions(
         # A filter may have interpolated or dropped measurements. A fresh study also spares the
         # result's own from `checked_run`, which resets the integrator's typical sizes.
         study = Study(study.model, study.cohort)
-        wanted = ~np.isnan(study.schedule.values)
-        table = measurements(study, wanted)
+        wanted = study.schedule.measured
+        in_data_units = study.cohort._frame[list(study.outputs)].to_numpy(float)
+        table = row_labels(study, wanted).assign(
+            observed=in_data_units[study.schedule.source][wanted],
+            censored=study.schedule.censored[wanted],
+        )
     else:
         study, asked = with_times(study, times)
         wanted = np.repeat(asked[..., None], len(study.outputs), axis=-1)
-        table = measurements(study, wanted)[["subject", "time", "output"]]
+        table = row_labels(study, wanted)
     return table.assign(
         individual=checked_run(study, individual, wanted)[wanted],
         population=checked_run(study, np.tile(mean, (study.count, 1)), wanted)[wanted],
     )
 
 
-def measurements(study: Study, wanted: Mask) -> pd.DataFrame:
-    """One row for each `wanted` entry of the schedule, with its value in the data's units."""
-    schedule, frame = study.schedule, study.cohort._frame
+def row_labels(study: Study, wanted: Mask) -> pd.DataFrame:
+    """The `subject`, `time` and `output` of each `wanted` entry of the schedule."""
     subject, visit, output = np.nonzero(wanted)
     return pd.DataFrame(
         {
-            "subject": pd.Index(schedule.subjects)[subject],
-            "time": schedule.times[subject, visit],
+            "subject": pd.Index(study.schedule.subjects)[subject],
+            "time": study.schedule.times[subject, visit],
             "output": np.array(study.outputs)[output],
-            "observed": frame[list(study.outputs)].to_numpy(float)[
-                schedule.source[subject, visit], output
-            ],
-            "censored": schedule.censored[wanted],
         }
     )

@@ -32,6 +32,15 @@ class Schedule:
     dose_row: Index  # the row of the state that receives it
     covariates: Mapping[str, np.ndarray]  # one column if constant in time
 
+    @property
+    def measured(self) -> Mask:
+        return ~np.isnan(self.values)
+
+    @property
+    def uncensored(self) -> Mask:
+        """Where a value was measured, and is not just an upper limit."""
+        return self.measured & ~self.censored
+
     def span(self, subjects: Index, visit: int) -> tuple[Array, Array]:
         """The start and end of the gap that leads up to `visit`."""
         end = self.times[:, visit][subjects]

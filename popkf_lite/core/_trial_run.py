@@ -10,7 +10,7 @@ from popkf_lite.core._types import Array, Mask
 
 def check_estimable(study: Study) -> None:
     """Require data, and a model that can explain each measurement at the guesses."""
-    measured = ~np.isnan(study.schedule.values)
+    measured = study.schedule.measured
     for output in np.flatnonzero(~measured.any((0, 1)))[:1]:
         raise DataError(f"The column {study.outputs[output]!r} holds no measurement.")
     theta = np.tile(study.prior.mean, (study.count, 1))

@@ -9,6 +9,7 @@ import pandas as pd
 from popkf_lite.core._errors import InputError
 from popkf_lite.core._estimates import Estimates, interval_columns
 from popkf_lite.core._linalg import diagonal, standard_deviations
+from popkf_lite.core._prediction import row_labels
 from popkf_lite.core._types import Array
 from popkf_lite.filters._gaussian import Gaussian
 from popkf_lite.filters._reduced import ReducedBelief
@@ -128,17 +129,11 @@ class FilterResult(Estimates):
         Censored measurements have no innovation and are left out.
         """
         schedule, run = self._study.schedule, self._sweeps[-1]
-        seen = ~np.isnan(schedule.values) & ~schedule.censored
-        subject, visit, output = np.nonzero(seen)
-        return pd.DataFrame(
-            {
-                "subject": pd.Index(schedule.subjects)[subject],
-                "time": schedule.times[subject, visit],
-                "output": np.array(self._study.outputs)[output],
-                "predicted": run.predicted[seen],
-                "innovation": (schedule.values - run.predicted)[seen],
-                "sd": np.sqrt(run.predicted_var[seen]),
-            }
+        seen = schedule.uncensored
+        return row_labels(self._study, seen).assign(
+            predicted=run.predicted[seen],
+            innovation=(schedule.values - run.predicted)[seen],
+            sd=np.sqrt(run.predicted_var[seen]),
         )
 
     @property

@@ -26,7 +26,7 @@ def is_healthy(run: Sweep) -> bool:
 
 def _poor_forecasts(run: Sweep) -> str | None:
     schedule = run.system.study.schedule
-    seen = ~np.isnan(schedule.values) & ~schedule.censored
+    seen = schedule.uncensored
     late = seen & (2 * seen.cumsum(1) > seen.sum(1, keepdims=True))
     errors = np.abs(schedule.values - run.predicted)[late] / np.sqrt(run.predicted_var[late])
     if not errors.size or np.median(errors) <= _LOST_TRACK:

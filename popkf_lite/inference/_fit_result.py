@@ -8,7 +8,7 @@ import pandas as pd
 from popkf_lite.core._checks import as_count
 from popkf_lite.core._estimates import Estimates
 from popkf_lite.core._linalg import inverse, standard_deviations
-from popkf_lite.core._prediction import measurements
+from popkf_lite.core._prediction import row_labels
 from popkf_lite.core._progress import progress
 from popkf_lite.core._simulation import draw_measurements
 from popkf_lite.inference._ascent import penalised
@@ -69,8 +69,7 @@ class FitResult(Estimates):
         `iwres` is the distance from the subject's own curve in sds of the noise. `cwres` also
         counts the subject's distance from the population, so it is not flattered by shrinkage.
         """
-        schedule = self._study.schedule
-        exact = ~np.isnan(schedule.values) & ~schedule.censored
+        exact = self._study.schedule.uncensored
         iwres, cwres = weighted_residuals(self._marginal, self._top)
         table = self.predict()
         table = table[~table.pop("censored")].reset_index(drop=True)
@@ -88,7 +87,7 @@ class FitResult(Estimates):
         """
         rng = np.random.default_rng(as_count(seed, "seed", minimum=0))
         study, unknowns = self._study, self._marginal.unknowns
-        fitted, seen = unknowns.unpack(self._top.vector), ~np.isnan(study.schedule.values)
+        fitted, seen = unknowns.unpack(self._top.vector), study.schedule.measured
         root, count = np.linalg.cholesky(fitted.between_cov), as_count(replicates, "replicates")
         values = []
         together = max(1, _BATCH // study.count)
@@ -99,7 +98,7 @@ class FitResult(Estimates):
             values.append(
                 draw_measurements(study, theta, subjects, fitted.noise, rng)[1][seen[subjects]]
             )
-        labels = measurements(study, seen)[["subject", "time", "output"]]
+        labels = row_labels(study, seen)
         table = pd.DataFrame({"replicate": range(1, count + 1)}).merge(labels, how="cross")
         return table.assign(simulated=np.concatenate(values))
 

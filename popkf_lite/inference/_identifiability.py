@@ -151,7 +151,7 @@ def _information_in_time(result: Estimates) -> tuple[Array, Array]:
             f"{schedule.subjects[subject]!r}. Try more loops, better guesses, or pk.fit."
         )
     when = schedule.times.repeat(len(study.outputs), axis=1)
-    times = np.unique(when[~np.isnan(schedule.values).reshape(when.shape)])
+    times = np.unique(when[schedule.measured.reshape(when.shape)])
     times = np.unique(np.quantile(times, np.linspace(0, 1, _MOST_TIMES + 1), method="nearest"))
     between_cov, unknown = between_cov_of(result)[np.ix_(free, free)], study.prior.sd[free] > 0
     found = []

@@ -19,7 +19,7 @@ def weighted_residuals(marginal: Marginal, top: Evaluation) -> tuple[Array, Arra
     study, random = marginal.study, marginal.unknowns.random
     fitted, schedule = marginal.unknowns.unpack(top.vector), study.schedule
     local = local_likelihood(study, top.means, study.everyone, fitted.noise, random, by_noise=False)
-    exact = (~np.isnan(schedule.values) & ~schedule.censored).reshape(study.count, -1)
+    exact = schedule.uncensored.reshape(study.count, -1)
     y = local.residuals + times(local.mean_rows, (top.means - fitted.mean)[:, random])
 
     belief = Gaussian(np.zeros((study.count, len(random))), fitted.between_cov)

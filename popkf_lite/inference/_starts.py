@@ -62,7 +62,7 @@ def _filtered_mean(study: Study, noise: Array) -> Array:
 
 
 def _pooled_fits(study: Study, unknowns: Unknowns, vectors: Array) -> tuple[Array, Array]:
-    measurements = (~np.isnan(study.schedule.values)).sum()
+    measurements = study.schedule.measured.sum()
     wanted = int(np.clip(study.count * _POOLED_MEASUREMENTS / measurements, 20, None))
     subjects = np.unique(np.linspace(0, study.count - 1, min(wanted, study.count)).round()).astype(
         int

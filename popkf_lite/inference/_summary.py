@@ -88,7 +88,7 @@ def summarise(result: Estimates, unknowns: Unknowns, top: Evaluation, error_cov:
     correlations = pd.DataFrame(
         fitted.between_cov / np.outer(sd, sd), pd.Index(varying, name="correlation"), varying
     )
-    observations, estimated = int((~np.isnan(study.schedule.values)).sum()), len(top.vector)
+    observations, estimated = int(study.schedule.measured.sum()), len(top.vector)
     return Summary(
         parameters,
         noise,
