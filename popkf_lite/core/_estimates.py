@@ -1,6 +1,5 @@
 """The tables that every estimator of a population returns."""
 
-from html import escape
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -10,6 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
+from popkf_lite.core._display import as_html, as_text
 from popkf_lite.core._errors import InputError
 from popkf_lite.core._export import write_csv
 from popkf_lite.core._linalg import standard_deviations, times
@@ -132,9 +132,7 @@ class Estimates:
         return f"residual sd: {sizes}; log-likelihood {self.loglik:.1f}"
 
     def __repr__(self) -> str:
-        table = self.population.to_string(float_format="{:.3g}".format)
-        return "\n".join([self._heading(), table, self._footing()])
+        return "\n".join([self._heading(), as_text(self.population), self._footing()])
 
     def _repr_html_(self) -> str:
-        table = self.population.to_html(float_format="{:.3g}".format)
-        return f"<p><b>{escape(self._heading())}</b></p>{table}<p>{escape(self._footing())}</p>"
+        return as_html(self._heading(), [self.population], self._footing())

@@ -17,6 +17,7 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import qr
 
+from popkf_lite.core._display import as_text
 from popkf_lite.core._errors import DivergenceError, InputError
 from popkf_lite.core._estimates import Estimates
 from popkf_lite.core._study import Study
@@ -55,10 +56,8 @@ class Identifiability:
     directions: pd.DataFrame
 
     def __repr__(self) -> str:
-        table, weak = (
-            part.to_string(float_format="{:.3g}".format) for part in (self.parameters, self.weak)
-        )
-        return f"{table}\n\n{'No direction is weak.' if self.weak.empty else weak}"
+        weak = "No direction is weak." if self.weak.empty else as_text(self.weak)
+        return f"{as_text(self.parameters)}\n\n{weak}"
 
 
 def identifiability(

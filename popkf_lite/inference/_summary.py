@@ -1,11 +1,11 @@
 """The tables with which a mixed-effects fit is reported."""
 
 from dataclasses import dataclass
-from html import escape
 
 import numpy as np
 import pandas as pd
 
+from popkf_lite.core._display import as_html, as_text
 from popkf_lite.core._estimates import Estimates, interval_columns
 from popkf_lite.core._linalg import standard_deviations
 from popkf_lite.core._types import Array
@@ -50,12 +50,10 @@ class Summary:
         )
 
     def __repr__(self) -> str:
-        tables = [table.to_string(float_format="{:.3g}".format) for table in self._tables()]
-        return "\n\n".join([self._heading, *tables, self._footing()])
+        return "\n\n".join([self._heading, *map(as_text, self._tables()), self._footing()])
 
     def _repr_html_(self) -> str:
-        tables = "".join(table.to_html(float_format="{:.3g}".format) for table in self._tables())
-        return f"<p><b>{escape(self._heading)}</b></p>{tables}<p>{self._footing()}</p>"
+        return as_html(self._heading, self._tables(), self._footing())
 
 
 def summarise(result: Estimates, unknowns: Unknowns, top: Evaluation, error_cov: Array) -> Summary:
