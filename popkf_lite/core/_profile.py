@@ -31,6 +31,11 @@ def as_level(level: Any) -> float:
     return value
 
 
+def half_width_in_sds(level: Any) -> float:
+    """Of the central interval of a normal distribution: 1.96 for a level of 0.95."""
+    return float(ndtri((1 + as_level(level)) / 2))
+
+
 def profile_ends(
     fall: Callable[[Array, Index], Array],
     estimate: Array,
@@ -51,7 +56,7 @@ def profile_ends(
         longest_step: Limits each move outwards, so that a flat stretch cannot cause a wild leap.
         tolerance: On the root of twice the fall, so in standard errors.
     """
-    target = ndtri((1 + as_level(level)) / 2)
+    target = half_width_in_sds(level)
     direction, reach = np.sign(limit - estimate), np.abs(limit - estimate)
     # Distances from the estimate, with their roots: the furthest inside and the nearest outside.
     inside, inside_root = np.zeros((2, len(estimate)))

@@ -29,7 +29,6 @@ _DISTORTED_GRID, _DISTORTED_SCATTER = 0.02, 0.3
 
 class Summit(NamedTuple):
     top: Evaluation
-    value: float  # with the priors
     trouble: str | None  # why the climb stopped short, if it did
 
 
@@ -83,7 +82,7 @@ def climb(marginal: Marginal, here: Evaluation, max_iterations: int) -> Summit:
             radius = min(2 * radius, 1.5)
         else:
             radius = min(radius, float(np.linalg.norm(steps))) / 2
-    return Summit(here, value, trouble)
+    return Summit(here, trouble)
 
 
 def _corrected(information: Array, secants: Iterable[tuple[Array, Array]]) -> Array:

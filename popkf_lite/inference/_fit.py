@@ -75,7 +75,7 @@ def fit(
             "From no starting point could the model explain every subject. Plot pk.simulate at "
             "your guesses against the data, and check the units."
         )
-    top, _, trouble = climb(marginal, best, as_count(max_iterations, "max_iterations"))
+    top, trouble = climb(marginal, best, as_count(max_iterations, "max_iterations"))
     if trouble:
         warnings.warn(
             f"The fit has not converged: {trouble}. Try better guesses, fewer parameters that vary "

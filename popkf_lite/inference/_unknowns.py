@@ -40,7 +40,7 @@ class Unknowns:
 
         sizes = [len(self.estimated), len(self.random), len(self._pairs[0]), len(study.noise_names)]
         edges = np.cumsum([0, *sizes])
-        self.means, self.log_sds, _, self.log_noise = map(slice, edges[:-1], edges[1:])
+        self.means, self.log_noise = slice(edges[0], edges[1]), slice(edges[3], edges[4])
         self.variation = slice(edges[1], edges[3])
         self.is_log_sd = np.repeat([False, True, False, True], sizes)
         self.unit = prior.unit[self.estimated]

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from popkf_lite.core._errors import DivergenceError
+from popkf_lite.core._linalg import standard_deviations
 from popkf_lite.core._types import Array
 from popkf_lite.outbreak._model import JumpModel, check_model
 from popkf_lite.outbreak._propagate import Stride, propagate
@@ -46,7 +47,7 @@ class LinearNoise:
     @property
     def sds(self) -> Array:
         """The standard deviation of each compartment, as (times, compartments)."""
-        return np.sqrt(np.maximum(np.diagonal(self.covs, axis1=1, axis2=2), 0))
+        return standard_deviations(self.covs)
 
     def __repr__(self) -> str:
         return f"LinearNoise(times={len(self.times)}, compartments={self.means.shape[1]})"

@@ -6,11 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.special import ndtri
 
 from popkf_lite.core._checks import as_array, as_number, check_known
 from popkf_lite.core._errors import InputError
-from popkf_lite.core._profile import as_level
+from popkf_lite.core._profile import as_level, half_width_in_sds
 from popkf_lite.core._scoring import Maximum
 from popkf_lite.outbreak._intervals import Profiler
 from popkf_lite.outbreak._likelihood import ACCURATE, predictions
@@ -119,7 +118,7 @@ class OutbreakFit:
         Returns:
             pandas.DataFrame: `compartment`, `time`, and `estimate`, `lower` and `upper` in people.
         """
-        model, half_width = self._model, ndtri((1 + as_level(level)) / 2)
+        model, half_width = self._model, half_width_in_sds(level)
         counted = tuple(name for name in model.observed if name in model.transitions)
         system = System(model, model.compartments + counted)
         values = model._batch(self.estimates)

@@ -5,6 +5,7 @@ G = C Aᵀ (C⁻)⁺,    mˢ = m + G (mˢ_next − m⁻),    Cˢ = C + G (Cˢ_ne
 
 import numpy as np
 
+from popkf_lite.core._linalg import standard_deviations
 from popkf_lite.core._types import Array
 from popkf_lite.outbreak._likelihood import ACCURATE, Moment, run_filter
 from popkf_lite.outbreak._series import Series
@@ -22,4 +23,4 @@ def smooth(system: System, series: Series, values: Values, linearise: str) -> tu
         gain = covs[k] @ later.transition.T @ np.linalg.pinv(later.predicted_cov, rcond=1e-11)
         means[k] += gain @ (means[k + 1] - later.predicted_mean)
         covs[k] += gain @ (covs[k + 1] - later.predicted_cov) @ gain.T
-    return means, np.sqrt(np.maximum(np.diagonal(covs, axis1=1, axis2=2), 0))
+    return means, standard_deviations(covs)
