@@ -4,13 +4,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from popkf_lite.core._cohort import CENSORED, Cohort
-from popkf_lite.core._simulation import as_times
+from popkf_lite.core._reporting_times import with_times
 from popkf_lite.core._study import Study
 from popkf_lite.core._trial_run import checked_run
 from popkf_lite.core._types import Array, Mask
-
-_ASKED = "_asked"
 
 
 def predictions(
@@ -18,41 +15,32 @@ def predictions(
 ) -> pd.DataFrame:
     """A long table of both curves: at the measurements, or at `times` for every subject."""
     if times is None:
+        # A filter may have interpolated or dropped measurements. A fresh study also spares the
+        # result's own from `checked_run`, which resets the integrator's typical sizes.
         study = Study(study.model, study.cohort)
-        wanted = ~np.isnan(study.schedule.values)
-        table = measurements(study, wanted)
+        wanted = study.schedule.measured
+        in_data_units = study.cohort._frame[list(study.outputs)].to_numpy(float)
+        table = row_labels(study, wanted).assign(
+            observed=in_data_units[study.schedule.source][wanted],
+            censored=study.schedule.censored[wanted],
+        )
     else:
-        study = _with_times(study, np.unique(as_times(times)))
-        asked = np.append(study.cohort._frame[_ASKED].to_numpy(bool), False)
-        wanted = np.repeat(asked[study.schedule.source][..., None], len(study.outputs), axis=-1)
-        table = measurements(study, wanted)[["subject", "time", "output"]]
+        study, asked = with_times(study, times)
+        wanted = np.repeat(asked[..., None], len(study.outputs), axis=-1)
+        table = row_labels(study, wanted)
     return table.assign(
         individual=checked_run(study, individual, wanted)[wanted],
         population=checked_run(study, np.tile(mean, (study.count, 1)), wanted)[wanted],
     )
 
 
-def measurements(study: Study, wanted: Mask) -> pd.DataFrame:
-    """One row for each `wanted` entry of the schedule, with its value in the data's units."""
-    schedule, frame = study.schedule, study.cohort._frame
+def row_labels(study: Study, wanted: Mask) -> pd.DataFrame:
+    """The `subject`, `time` and `output` of each `wanted` entry of the schedule."""
     subject, visit, output = np.nonzero(wanted)
     return pd.DataFrame(
         {
-            "subject": pd.Index(schedule.subjects)[subject],
-            "time": schedule.times[subject, visit],
+            "subject": pd.Index(study.schedule.subjects)[subject],
+            "time": study.schedule.times[subject, visit],
             "output": np.array(study.outputs)[output],
-            "observed": frame[list(study.outputs)].to_numpy(float)[
-                schedule.source[subject, visit], output
-            ],
-            "censored": schedule.censored[wanted],
         }
     )
-
-
-def _with_times(study: Study, times: Array) -> Study:
-    # The old visits stay, because they carry the covariates.
-    flags = [name + CENSORED for name in study.outputs]
-    old = study.cohort.to_frame().drop(columns=flags, errors="ignore").assign(**{_ASKED: False})
-    grid = pd.MultiIndex.from_product([study.schedule.subjects, times], names=["subject", "time"])
-    frame = pd.concat([old, grid.to_frame(index=False).assign(**{_ASKED: True})], ignore_index=True)
-    return Study(study.model, Cohort(frame, study.outputs, study.cohort.doses))

@@ -2,7 +2,8 @@
 
 The linearised information can misjudge a curved valley, so the last few changes of the gradient
 correct it (the BFGS formula). Quadrature nodes move with the unknowns, which leaves the value
-slightly rough: near the top, steps are judged by the gradient.
+slightly rough: near the top, steps are judged by the gradient. `core._scoring.maximise` accepts
+only a higher value and would stall there, so the two share just `trusted_step`.
 """
 
 from collections import deque
@@ -29,7 +30,6 @@ _DISTORTED_GRID, _DISTORTED_SCATTER = 0.02, 0.3
 
 class Summit(NamedTuple):
     top: Evaluation
-    value: float  # with the priors
     trouble: str | None  # why the climb stopped short, if it did
 
 
@@ -69,7 +69,7 @@ def climb(marginal: Marginal, here: Evaluation, max_iterations: int) -> Summit:
         step = vector - here.vector
 
         improved = False
-        if marginal.study.allowed(unknowns.unpack(vector).mean[None])[0]:
+        if marginal.study.allowed(unknowns.population_values(vector[None]))[0]:
             trial = marginal.at(vector, here)
             new_value, new_gradient, new_information = penalised(marginal, trial)
             by_gradient = 0.5 * (gradient + new_gradient) @ step
@@ -83,7 +83,7 @@ def climb(marginal: Marginal, here: Evaluation, max_iterations: int) -> Summit:
             radius = min(2 * radius, 1.5)
         else:
             radius = min(radius, float(np.linalg.norm(steps))) / 2
-    return Summit(here, value, trouble)
+    return Summit(here, trouble)
 
 
 def _corrected(information: Array, secants: Iterable[tuple[Array, Array]]) -> Array:

@@ -43,10 +43,28 @@ def fit(
     plain maximum likelihood, and a small one a penalised fit.
 
     Args:
+        model: The `Model`. Its parameters give the guesses and the priors.
+        data: A `Cohort`, as from `read_data`.
         seed: Chooses the extra starting points. Nothing else is random.
         correlated: The parameters whose correlations between subjects are learnt: True for all,
             or a list. By default, those named in the model's `correlations`.
         max_iterations: If these run out, the fit warns and `.converged` is False.
+
+    Returns:
+        FitResult: Population values, their spread between subjects, the noise, and each subject's
+        estimates.
+
+    Example:
+        >>> import popkf_lite as pk
+        >>> data = pk.read_data(pk.datasets.theophylline())  # real data
+        >>> result = pk.fit(pk.models.oral_dose(), data)
+        >>> for name, estimate in result.population["estimate"].items():
+        ...     print(f"{name} {estimate:.2g}")
+        ka 1.6
+        ke 0.087
+        V 32
+        >>> print(f"noise {result.residual_sd['conc']:.1f} mg/L")
+        noise 0.7 mg/L
     """
     rng = np.random.default_rng(as_count(seed, "seed", minimum=0))
     marginal = prepared(model, data, correlated)
@@ -57,7 +75,7 @@ def fit(
             "From no starting point could the model explain every subject. Plot pk.simulate at "
             "your guesses against the data, and check the units."
         )
-    top, _, trouble = climb(marginal, best, as_count(max_iterations, "max_iterations"))
+    top, trouble = climb(marginal, best, as_count(max_iterations, "max_iterations"))
     if trouble:
         warnings.warn(
             f"The fit has not converged: {trouble}. Try better guesses, fewer parameters that vary "
@@ -98,7 +116,7 @@ def _warn_about_parameters(marginal: Marginal, top: Evaluation) -> None:
             IdentifiabilityWarning,
             stacklevel=3,
         )
-    if far := prior.far_from_guess(unknowns.unpack(top.vector).mean, prior.sd):
+    if far := prior.far_from_guess(unknowns.population_values(top.vector), prior.sd):
         warnings.warn(
             f"The estimate of {listed(far)} lies more than {SURPRISING_SDS:g} prior sds "
             "from its guess, which is holding it back. Improve the guess or raise prior_sd.",

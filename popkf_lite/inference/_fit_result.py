@@ -8,7 +8,7 @@ import pandas as pd
 from popkf_lite.core._checks import as_count
 from popkf_lite.core._estimates import Estimates
 from popkf_lite.core._linalg import inverse, standard_deviations
-from popkf_lite.core._prediction import measurements
+from popkf_lite.core._prediction import row_labels
 from popkf_lite.core._progress import progress
 from popkf_lite.core._simulation import draw_measurements
 from popkf_lite.inference._ascent import penalised
@@ -20,7 +20,17 @@ _BATCH = 5000
 
 
 class FitResult(Estimates):
-    """The tables of every estimator. `loglik` is the marginal likelihood, without the priors."""
+    """A fitted mixed-effects model.
+
+    Attributes:
+        population: A table indexed by parameter, with `estimate`, `lower` and `upper` (95%) in
+            natural units, and `between_sd` on the transformed scale.
+        individual: Columns `subject`, `parameter`, `estimate`, `lower` and `upper`. They include
+            covariate effects, and the doubt about the population values.
+        residual_sd: The estimated size of each output's measurement error; see `Noise`.
+        loglik: The marginal log-likelihood, with its constants and without the priors.
+        converged: Whether the fit reached a maximum.
+    """
 
     def __init__(self, marginal: Marginal, top: Evaluation, method: str, converged: bool) -> None:
         self._marginal, self._top = marginal, top
@@ -45,7 +55,11 @@ class FitResult(Estimates):
         )
 
     def summary(self) -> Summary:
-        """Estimates with standard errors, variability, shrinkage, AIC and BIC."""
+        """Report the fit as mixed-effects software does.
+
+        Returns:
+            Summary: Estimates with standard errors, variability, shrinkage, AIC and BIC.
+        """
         return summarise(self, self._marginal.unknowns, self._top, self._error_cov)
 
     @cached_property
@@ -55,8 +69,7 @@ class FitResult(Estimates):
         `iwres` is the distance from the subject's own curve in sds of the noise. `cwres` also
         counts the subject's distance from the population, so it is not flattered by shrinkage.
         """
-        schedule = self._study.schedule
-        exact = ~np.isnan(schedule.values) & ~schedule.censored
+        exact = self._study.schedule.uncensored
         iwres, cwres = weighted_residuals(self._marginal, self._top)
         table = self.predict()
         table = table[~table.pop("censored")].reset_index(drop=True)
@@ -65,11 +78,16 @@ class FitResult(Estimates):
     def simulate(self, replicates: int = 200, seed: int = 0) -> pd.DataFrame:
         """Repeat the study with new subjects from the fitted population, and no detection limit.
 
-        The columns are `replicate`, `subject`, `time`, `output` and `simulated`.
+        Args:
+            replicates: How many times to repeat it.
+            seed: The same seed gives the same draws.
+
+        Returns:
+            pandas.DataFrame: Columns `replicate`, `subject`, `time`, `output` and `simulated`.
         """
         rng = np.random.default_rng(as_count(seed, "seed", minimum=0))
         study, unknowns = self._study, self._marginal.unknowns
-        fitted, seen = unknowns.unpack(self._top.vector), ~np.isnan(study.schedule.values)
+        fitted, seen = unknowns.unpack(self._top.vector), study.schedule.measured
         root, count = np.linalg.cholesky(fitted.between_cov), as_count(replicates, "replicates")
         values = []
         together = max(1, _BATCH // study.count)
@@ -80,7 +98,7 @@ class FitResult(Estimates):
             values.append(
                 draw_measurements(study, theta, subjects, fitted.noise, rng)[1][seen[subjects]]
             )
-        labels = measurements(study, seen)[["subject", "time", "output"]]
+        labels = row_labels(study, seen)
         table = pd.DataFrame({"replicate": range(1, count + 1)}).merge(labels, how="cross")
         return table.assign(simulated=np.concatenate(values))
 

@@ -17,6 +17,7 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import qr
 
+from popkf_lite.core._display import as_text
 from popkf_lite.core._errors import DivergenceError, InputError
 from popkf_lite.core._estimates import Estimates
 from popkf_lite.core._study import Study
@@ -33,10 +34,12 @@ _RESOLUTION = 1e-10  # finite differences cannot tell a smaller relative informa
 
 @dataclass(frozen=True, repr=False)
 class Identifiability:
-    """All values are on the transformed scale, and `kept` is the posterior sd over the prior sd.
+    """What the data have added to the prior.
+
+    All values are on the transformed scale, and `kept` is the posterior sd over the prior sd.
 
     Attributes:
-        parameters: Indexed by parameter or combination: `prior_sd`, `posterior_sd` and `kept`.
+        parameters: `prior_sd`, `posterior_sd` and `kept`, indexed by parameter or combination.
         history: Columns `time`, `parameter`, `estimate`, `sd` and `kept`, starting from the prior.
             For a filter these are its beliefs about the cohort's mean in its last loop. For a fit,
             `sd` comes from the information in the data up to that time, at the final estimate.
@@ -53,10 +56,8 @@ class Identifiability:
     directions: pd.DataFrame
 
     def __repr__(self) -> str:
-        table, weak = (
-            part.to_string(float_format="{:.3g}".format) for part in (self.parameters, self.weak)
-        )
-        return f"{table}\n\n{'No direction is weak.' if self.weak.empty else weak}"
+        weak = "No direction is weak." if self.weak.empty else as_text(self.weak)
+        return f"{as_text(self.parameters)}\n\n{weak}"
 
 
 def identifiability(
@@ -70,6 +71,23 @@ def identifiability(
     Args:
         result: From `fit` or `population_filter`.
         combinations: Weighted sums to follow besides the parameters, as `[{"a": 1, "b": 1}]`.
+
+    Returns:
+        Identifiability: How much of each prior sd is kept, and the weak directions.
+
+    Example:
+        Simulated samples in the first hour say little about the elimination rate `ke`.
+
+        >>> import popkf_lite as pk
+        >>> model = pk.models.oral_dose(dose=320)
+        >>> early = pk.simulate_cohort(model, [0.25, 0.5, 1], subjects=8, noise_sd=0.5)
+        >>> result = pk.population_filter(model, early, noise_sd=0.5, loops=1)
+        >>> report = pk.identifiability(result)
+        >>> for name, kept in report.parameters["kept"].items():
+        ...     print(f"{name} keeps {kept:.1f} of its prior sd")
+        ka keeps 0.2 of its prior sd
+        ke keeps 1.0 of its prior sd
+        V keeps 0.2 of its prior sd
     """
     names, prior = estimated_names(result), result._study.prior
     if isinstance(combinations, (Mapping, str)) or not np.iterable(combinations):
@@ -132,7 +150,7 @@ def _information_in_time(result: Estimates) -> tuple[Array, Array]:
             f"{schedule.subjects[subject]!r}. Try more loops, better guesses, or pk.fit."
         )
     when = schedule.times.repeat(len(study.outputs), axis=1)
-    times = np.unique(when[~np.isnan(schedule.values).reshape(when.shape)])
+    times = np.unique(when[schedule.measured.reshape(when.shape)])
     times = np.unique(np.quantile(times, np.linspace(0, 1, _MOST_TIMES + 1), method="nearest"))
     between_cov, unknown = between_cov_of(result)[np.ix_(free, free)], study.prior.sd[free] > 0
     found = []
