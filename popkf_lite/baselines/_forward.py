@@ -1,9 +1,9 @@
 """The exact likelihood of a small outbreak, by the forward algorithm (chapter 3).
 
 The probability of every possible state is carried from count to count. With G the generator of the
-jump process and u a rate above every total rate, uniformisation gives
+jump process and u a rate above every total rate, uniformisation gives::
 
-exp(G t) = Σ_n Poisson(n; u t) (I + G / u)ⁿ,
+    exp(G t) = Σ_n Poisson(n; u t) (I + G / u)ⁿ,
 
 a sum without negative terms, so that even tiny probabilities keep their precision.
 """
@@ -30,10 +30,28 @@ _POISSON_TAIL = 1e-15
 def exact_log_likelihood(
     model: JumpModel, times: ArrayLike, counts: ArrayLike, values: Mapping[str, float]
 ) -> float:
-    """What `outbreak.log_likelihood` approximates: minus infinity if the counts are impossible.
+    """The exact log-likelihood of a small outbreak, which `outbreak.log_likelihood` approximates.
 
     The initial state is rounded to whole people. For SIR the cost grows as N³, and the 763 boys of
     the school are near the limit. Counts of new events are followed up to N between two times.
+
+    Args:
+        model: A jump model with no births, such as `models.sir(60)`.
+        times: The times of the counts. The initial state holds at time 0.
+        counts: What was reported at each time, with NaN where nothing was.
+        values: Parameters by name. The others keep `model.defaults`.
+
+    Returns:
+        The log-likelihood, or minus infinity if the counts are impossible.
+
+    Example:
+        >>> import popkf_lite as pk
+        >>> times, counts = [2, 4, 6, 8], [7, 16, 15, 9]  # invented
+        >>> problem = pk.models.sir(60), times, counts, {"i0": 0.05, "reporting": 0.8}
+        >>> print(f"exact {pk.baselines.exact_log_likelihood(*problem):.1f}")
+        exact -9.7
+        >>> print(f"Kalman {pk.outbreak.log_likelihood(*problem):.1f}")
+        Kalman -9.7
     """
     series, one = as_series(model, times, counts), model._batch(values)
     system = System.smallest(model)

@@ -28,12 +28,13 @@ from popkf_lite.outbreak._unknowns import Unknowns
 
 @dataclass(frozen=True, repr=False)
 class IteratedFit:
-    """The end of a run of iterated filtering.
+    """The end of a run of `iterated_filtering`.
 
     Attributes:
-        estimates: The centre of the last swarm, with the fixed parameters.
-        trace: The centre after each iteration, and the `loglik` of that pass. That is the
-            likelihood with wandering parameters: score `estimates` with a particle filter.
+        estimates: The centre of the last swarm by name, with the fixed parameters.
+        trace: A row for each iteration, with the centre of each free parameter and the `loglik` of
+            that pass. That is the likelihood with wandering parameters, so score `estimates` with
+            `particle_log_likelihood`.
     """
 
     estimates: dict[str, float]
@@ -66,12 +67,36 @@ def iterated_filtering(
     cooling: float = 0.05,
     seed: int | None = 0,
 ) -> IteratedFit:
-    """Estimate a jump model's parameters by simulation alone. The tuning is that of Narci et al.
+    """Estimate a jump model's parameters by simulation alone, with the algorithm IF2 (chapter 3).
+
+    Each particle carries its own parameters, which take random steps that shrink from pass to
+    pass. The default tuning is that of Narci et al. (2020).
 
     Args:
+        model: A jump model, such as `models.sir(60)`.
+        times: The times of the counts. The initial state holds at time 0.
+        counts: What was reported at each time, with NaN where nothing was.
         start: A first value for every parameter that is not `fixed`.
+        fixed: The values of the parameters that are known.
+        particles: The size of the swarm.
+        iterations: How many times the data are filtered.
         step_sd: The sd of the first random steps, on the log or logit scale.
         cooling: The factor by which that sd has shrunk after 50 iterations.
+        seed: For the random numbers. None gives new ones at each call.
+
+    Returns:
+        The `estimates`, and the `trace` by which to judge whether they have settled.
+
+    Example:
+        >>> import popkf_lite as pk
+        >>> times, counts = [2, 4, 6, 8], [7, 16, 15, 9]  # invented
+        >>> known = {"recovery": 1 / 3, "i0": 0.05, "reporting": 0.8, "tau": 0}
+        >>> result = pk.baselines.iterated_filtering(
+        ...     pk.models.sir(60), times, counts,
+        ...     start={"transmission": 3}, fixed=known, iterations=40,
+        ... )
+        >>> print(f"transmission {result.estimates['transmission']:.0f} a day")
+        transmission 1 a day
     """
     series, rng = as_series(model, times, counts), generator(seed)
     unknowns = Unknowns(model, model._checked(fixed, "fixed"))

@@ -21,11 +21,27 @@ _UNIDENTIFIED_SD = 3.0
 
 
 def least_squares(model: Model, data: Cohort) -> Estimates:
-    """Fit each subject from the guesses, with no prior and no help from the others.
+    """Fit each subject alone by nonlinear least squares: the two-stage method (chapter 6).
 
-    The population value is the mean of the estimates on the transformed scale, and `between_sd` is
-    their sd, which their errors inflate. The noise is pooled over subjects. The model's constraint
-    is applied to each subject.
+    Each fit starts from the guesses, with no prior and no help from the other subjects. The noise
+    is pooled over subjects. The model's constraint is applied to each subject.
+
+    Args:
+        model: The model, with its guesses.
+        data: A cohort in which every subject has more measurements than there are unknowns.
+
+    Returns:
+        The tables `population` and `individual`, as from `fit`. A population value is the mean of
+        the subjects' estimates on the transformed scale, and `between_sd` is their sd, which their
+        errors inflate.
+
+    Example:
+        >>> import popkf_lite as pk
+        >>> data = pk.read_data(pk.datasets.theophylline())  # real data
+        >>> result = pk.baselines.least_squares(pk.models.oral_dose(), data)
+        >>> ka = result.population.loc["ka"]
+        >>> print(f"ka {ka.estimate:.1f} /h, between-subject sd {ka.between_sd:.1f}")
+        ka 1.6 /h, between-subject sd 0.7
     """
     study = Study(model, data)
     check_estimable(study)

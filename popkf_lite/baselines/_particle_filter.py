@@ -31,10 +31,28 @@ def particle_log_likelihood(
     particles: int = 2000,
     seed: int | None = 0,
 ) -> float:
-    """A Monte Carlo estimate of what `outbreak.log_likelihood` approximates.
+    """A bootstrap particle filter's estimate of the log-likelihood of an outbreak (chapter 3).
 
-    It makes no Gaussian approximation, but it is noisy: repeat it with several seeds. If no
-    particle can explain some count, it warns and returns minus infinity.
+    Unlike `outbreak.log_likelihood` it makes no Gaussian approximation, but it is noisy: repeat it
+    with several seeds.
+
+    Args:
+        model: A jump model, such as `models.sir(60)`.
+        times: The times of the counts. The initial state holds at time 0.
+        counts: What was reported at each time, with NaN where nothing was.
+        values: Parameters by name. The others keep `model.defaults`.
+        particles: How many outbreaks are simulated side by side.
+        seed: For the random numbers. None gives new ones at each call.
+
+    Returns:
+        The estimate; or minus infinity, with a warning, if no particle can explain some count.
+
+    Example:
+        >>> import popkf_lite as pk
+        >>> times, counts = [2, 4, 6, 8], [7, 16, 15, 9]  # invented
+        >>> problem = pk.models.sir(60), times, counts, {"i0": 0.05, "reporting": 0.8}
+        >>> print(f"about {pk.baselines.particle_log_likelihood(*problem):.0f}")
+        about -10
     """
     series, rng = as_series(model, times, counts), generator(seed)
     system, batch = System.smallest(model), model._batch(values, as_count(particles, "particles"))

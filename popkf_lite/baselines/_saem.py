@@ -30,10 +30,28 @@ _SHORTFALL = 2.0  # of log-likelihood, beyond which the run has not converged
 def saem(
     model: Model, data: Cohort, seed: int = 0, *, exploring: int = 200, averaging: int = 100
 ) -> FitResult:
-    """Maximum likelihood from the guesses, with independent random effects and no priors.
+    """Fit a mixed-effects model by stochastic-approximation EM (chapter 6).
 
-    Intervals, individual estimates and the log-likelihood are those that `fit` would compute at
-    the values where the iterations end.
+    It seeks the maximum likelihood from the guesses, with independent random effects and no priors.
+
+    Args:
+        model: A model in which some parameter varies between subjects.
+        data: The cohort.
+        seed: For the random numbers.
+        exploring: The number of iterations that take full steps.
+        averaging: The number of further ones, whose shrinking steps average the randomness away.
+
+    Returns:
+        A result like that of `fit`. Its intervals, individual estimates and log-likelihood are
+        those that `fit` would compute at the values where the iterations end.
+
+    Example:
+        >>> import popkf_lite as pk
+        >>> data = pk.read_data(pk.datasets.theophylline())  # real data
+        >>> model = pk.models.oral_dose()
+        >>> result = pk.baselines.saem(model, data, exploring=60, averaging=30)
+        >>> print(f"ke {result.population.estimate['ke']:.2f} /h")
+        ke 0.09 /h
     """
     rng = np.random.default_rng(as_count(seed, "seed", minimum=0))
     marginal = prepared(model, data, correlated=False)

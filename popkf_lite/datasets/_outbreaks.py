@@ -9,8 +9,18 @@ from popkf_lite.datasets._shipped import read_shipped
 def boarding_school(reading: str = "A") -> pd.DataFrame:
     """Real data: influenza among the 763 boys of an English boarding school in 1978.
 
-    The columns are `day` (1 to 14), `date` and `in_bed`. The report printed a figure and no
-    table, so two readings of it circulate, "A" and "B".
+    Args:
+        reading: "A" or "B". The report printed a figure and no table, so two readings of it
+            circulate. They differ by at most five boys.
+
+    Returns:
+        A row for each day, with `day` (1 to 14), `date` and `in_bed` (a number of boys).
+
+    Example:
+        >>> import popkf_lite as pk
+        >>> in_bed = pk.datasets.boarding_school().set_index("day")["in_bed"]
+        >>> print(f"{in_bed.max()} boys in bed on day {in_bed.idxmax()}")
+        293 boys in bed on day 6
     """
     check_choice(reading, ("A", "B"), "reading")
     table = read_shipped("boarding_school.csv", parse_dates=["date"])
@@ -20,6 +30,14 @@ def boarding_school(reading: str = "A") -> pd.DataFrame:
 def tristan_da_cunha() -> pd.DataFrame:
     """Real data: an outbreak of the common cold on the island of Tristan da Cunha.
 
-    The columns are `day` (1 to 21), `ill` (on that day) and `recovered` (up to that day).
+    Returns:
+        A row for each day, with `day` (1 to 21) and two counts of islanders, `ill` (on that day)
+        and `recovered` (up to that day).
+
+    Example:
+        >>> import popkf_lite as pk
+        >>> colds = pk.datasets.tristan_da_cunha()
+        >>> print(f"at most {colds.ill.max()} ill; {colds.recovered.max()} recovered")
+        at most 17 ill; 37 recovered
     """
     return read_shipped("tristan_da_cunha.csv")

@@ -48,6 +48,7 @@ def read_data(
     Column names match whatever their case, spacing and units.
 
     Args:
+        path_or_frame: A file's path, an open file, a DataFrame or a dictionary of columns.
         subject: The column of identifiers; a list, if it takes several to tell subjects apart;
             or False, if all rows are of one subject.
         time: The column of times: numbers, dates or clock times.
@@ -69,6 +70,25 @@ def read_data(
         decimal: The decimal mark, "." or ",".
         encoding: The code page of a text file that is not Unicode, such as "cp1251".
         sheet: The name of the sheet to read in a workbook.
+
+    Returns:
+        A `Cohort`, which filters and fits take. Its `to_frame()` has the columns `subject`, `time`,
+        the observed ones and the covariates. Measurements keep the units of the table.
+
+    Example:
+        >>> import popkf_lite as pk
+        >>> table = {  # invented; a path such as "mice.csv" is read in the same way
+        ...     "Mouse": ["M1", "M1", "M2", "M2"],
+        ...     "Day": [0, 7, 0, 7],
+        ...     "Size (mm3)": [110, 320, "<50", 150],
+        ... }
+        >>> data = pk.read_data(table, observed={"volume": "size"})
+        >>> print(data.to_frame())
+          subject  time  volume  volume_censored
+        0      M1   0.0   110.0            False
+        1      M1   7.0   320.0            False
+        2      M2   0.0    50.0             True
+        3      M2   7.0   150.0            False
     """
     check_choice(wide, (None, "times", "subjects"), "wide")
     check_choice(time_unit, _TIME_UNITS, "time_unit")

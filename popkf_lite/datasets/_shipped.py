@@ -20,6 +20,14 @@ def read_shipped(name: str, **options: Any) -> pd.DataFrame:
 def theophylline() -> pd.DataFrame:
     """Real data: 11 blood samples from each of 12 people after one oral dose of theophylline.
 
-    The columns are `Subject`, `Wt` (kg), `Dose` (mg/kg), `Time` (h) and `conc` (mg/L).
+    Returns:
+        A row for each sample, with `Subject`, `Wt` (kg), `Dose` (mg/kg), `Time` (hours since the
+        dose) and `conc` (mg/L).
+
+    Example:
+        >>> import popkf_lite as pk
+        >>> peaks = pk.datasets.theophylline().groupby("Subject")["conc"].max()
+        >>> print(f"{len(peaks)} peaks, from {peaks.min()} to {peaks.max()} mg/L")
+        12 peaks, from 6.44 to 11.4 mg/L
     """
     return read_shipped("theophylline.csv")

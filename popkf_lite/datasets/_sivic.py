@@ -18,13 +18,17 @@ _ADMISSIONS_ID = 2  # the rows with obs_id 1 are new cases, not people in hospit
 
 
 def covid_hospitals(level: str = "department") -> pd.DataFrame:
-    """Real data, downloaded: the public daily counts from 18 March to 13 July 2020.
+    """Real data, downloaded on first use: COVID-19 in French hospitals, 18 March to 13 July 2020.
 
-    The columns are `area`, `date`, `admissions` (missing on 18 March), `hospitalised` and
-    `population`. Corsica, overseas France and 13 patients with no department are left out.
+    The case study "the first French lockdown" uses these public counts. Corsica, overseas France
+    and 13 patients with no department are left out.
 
     Args:
         level: "department" for 94 codes such as "01", or "region" for their sums in 12 regions.
+
+    Returns:
+        A row for each area and day, with `area`, `date`, `admissions` (that day; missing on
+        18 March), `hospitalised` (people in hospital) and `population`.
     """
     check_choice(level, ("department", "region"), "level")
     present = _read_public(PREVALENCE_FILE)
@@ -38,11 +42,15 @@ def covid_hospitals(level: str = "department") -> pd.DataFrame:
 
 
 def covid_first_wave() -> pd.DataFrame:
-    """Real data, downloaded: daily admissions in 12 regions from 2 March to 11 May 2020.
+    """Real data, downloaded on first use: COVID-19 in 12 French regions, 2 March to 11 May 2020.
 
-    The columns are `area`, `date`, `admissions` and `population`. Four regions start 2 to 8 days
-    late. This extract, by the SISTM team, reaches back before the lockdown. Its counts differ from
-    those of `covid_hospitals`, so do not join the two.
+    The case study "the first French lockdown" uses this extract, by the SISTM team, because it
+    begins before the lockdown. Its counts differ from those of `covid_hospitals`, so do not join
+    the two.
+
+    Returns:
+        A row for each region and day, with `area`, `date`, `admissions` (to hospital, that day)
+        and `population`. Four regions start 2 to 8 days late.
     """
     raw = pd.read_csv(fetch(REGIONAL_FILE), sep="\t")
     raw = raw[raw["obs_id"] == _ADMISSIONS_ID]

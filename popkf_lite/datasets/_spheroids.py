@@ -13,11 +13,17 @@ _FIRST_DAY, _LAST_DAY = 4, 21
 
 
 def melanoma_spheroids() -> pd.DataFrame:
-    """Real data: the radii of 65 untreated spheroids, about every six hours from day 4 to day 21.
+    """Real data, downloaded on first use: the radii of 65 untreated melanoma spheroids.
 
-    The columns are `spheroid`, `seeded` (the number of cells at day 0), `day` and `radius` (mm).
-    The published file does not say which spheroid a row belongs to. `spheroid` is inferred from the
+    They were measured about every six hours from day 4 to day 21 (Browning et al. 2021). The case
+    study "melanoma spheroids" uses them.
+
+    The published file does not say which spheroid a row belongs to. That is inferred from the
     order of the rows within each time, which gives smooth curves.
+
+    Returns:
+        A row for each measurement, with `spheroid`, `seeded` (the number of cells at day 0), `day`
+        and `radius` (mm).
     """
     table = _read("IncucyteData.csv")
     table = table[table["day"].between(_FIRST_DAY, _LAST_DAY)]
@@ -28,10 +34,14 @@ def melanoma_spheroids() -> pd.DataFrame:
 
 
 def melanoma_sections() -> pd.DataFrame:
-    """Real data: the insides of 456 other spheroids of the same line, each imaged once.
+    """Real data, downloaded on first use: the insides of 456 melanoma spheroids, each imaged once.
 
-    The columns are `seeded`, `day`, `radius` (mm), and two fractions of the radius: `inhibited`,
-    within which cells are arrested or dead, and `necrotic`, within which none is alive.
+    The case study "melanoma spheroids" uses them. The cell line is that of `melanoma_spheroids`.
+
+    Returns:
+        A row for each spheroid, with `seeded` (the number of cells at day 0), `day`, `radius` (mm)
+        and two fractions of the radius. Within `inhibited` cells are arrested or dead, and within
+        `necrotic` none is alive.
     """
     table = _read("AllConfocalData.csv").rename(columns={"ϕ": "inhibited", "η": "necrotic"})
     return table.sort_values(["seeded", "day", "radius"], ignore_index=True)

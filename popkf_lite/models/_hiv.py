@@ -1,15 +1,9 @@
-"""The target-cell model of HIV (chapter 11), per microlitre of blood and per day.
-
-    Q′  = λ + ρ T − (α + μ_Q) Q        quiescent CD4 cells
-    T′  = α Q − (γ V + ρ + μ_T) T      activated ones, which the virus can infect
-    T*′ = γ V T − μ_T* T*              infected cells
-    V′  = π T* − μ_V V                 free virus
-
-The infectivity is log γ = γ₀ before treatment, and γ₀ + β from time 0 on.
+"""The target-cell model of HIV (chapter 11), whose equations `hiv` states.
 
 A time step alternates between parts of the system that are linear while the rest stands still, and
 solves each exactly (Strang splitting). So it is of second order, keeps every state positive, leaves
-an equilibrium where it is, and is stable however fast the virus is cleared.
+an equilibrium where it is, and is stable however fast the virus is cleared. The general integrator
+of `core` does not keep states positive, which their log scale needs.
 """
 
 from collections.abc import Mapping
@@ -44,17 +38,35 @@ _PARAMETERS = {
 
 
 def hiv(*, start: Mapping[str, float] | pd.Series | None = None, max_step: float = 1.0) -> Model:
-    """A patient who is treated from day 0: `cd4` in cells/µL and `viral_load` in copies/mL.
+    """The target-cell model of HIV, for a patient who is treated from day 0 (chapter 11).
 
-    The states are `Q`, `T`, `Tstar` and `V`, all per µL. The parameters are the rates `lam`,
-    `alpha`, `rho`, `mu_Q`, `mu_T`, `mu_Tstar`, `pi` and `mu_V`, and the two parts of the log
-    infectivity, `gamma0` and `beta`. Their guesses are illustrative, not published estimates.
-    `lam` and `mu_Tstar` vary between patients. Errors add to cd4^0.25 and to log10(viral_load).
+    Per microlitre of blood and per day::
+
+        Q′  = λ + ρ T − (α + μ_Q) Q        quiescent CD4 cells
+        T′  = α Q − (γ V + ρ + μ_T) T      activated ones, which the virus can infect
+        T*′ = γ V T − μ_T* T*              infected cells
+        V′  = π T* − μ_V V                 free virus
+
+    The infectivity is log γ = γ₀ before treatment, and γ₀ + β from day 0 on.
 
     Args:
         start: The four states on day 0. By default, the untreated equilibrium of the patient's own
             parameters. If no infection can persist there, it holds a mere trace of virus.
         max_step: The longest time step, in days. Halving it divides the error by about four.
+
+    Returns:
+        A model with the states `Q`, `T`, `Tstar` and `V`. It observes `cd4` (cells/µL) and
+        `viral_load` (copies/mL), with errors that add to cd4^0.25 and to log10(viral_load). The
+        parameters are the rates `lam`, `alpha`, `rho`, `mu_Q`, `mu_T`, `mu_Tstar`, `pi` and
+        `mu_V`, and `gamma0` and `beta`. Their guesses are illustrative, not published estimates.
+        `lam` and `mu_Tstar` vary between patients.
+
+    Example:
+        >>> import popkf_lite as pk
+        >>> for row in pk.simulate(pk.models.hiv(), [0, 14]).itertuples():
+        ...     print(f"day {row.time:g}: CD4 {row.cd4:.0f}, load {row.viral_load:.2g}")
+        day 0: CD4 398, load 4.4e+04
+        day 14: CD4 467, load 2.5e+03
     """
     given = None if start is None else _checked_start(start)
     return Model(
@@ -71,7 +83,7 @@ def hiv(*, start: Mapping[str, float] | pd.Series | None = None, max_step: float
 def hiv_equilibrium(
     values: Mapping[str, float] | pd.Series | None = None, *, treated: bool = False
 ) -> pd.Series:
-    """Where the model comes to rest: the four states, `cd4`, `viral_load`, and `R0`.
+    """Where the model `hiv` comes to rest.
 
     R₀ is the number of cells that one infected cell infects in a body free of virus. The
     equilibrium is the infected one if R₀ > 1, and otherwise the one without virus.
@@ -79,6 +91,17 @@ def hiv_equilibrium(
     Args:
         values: Parameters that replace the guesses of `hiv()`.
         treated: Use the infectivity under treatment.
+
+    Returns:
+        A series of `Q`, `T`, `Tstar`, `V` and `cd4` (all per µL), `viral_load` (copies/mL) and
+        `R0`. With virus present, it can be the `start` of `hiv`.
+
+    Example:
+        >>> import popkf_lite as pk
+        >>> before = pk.models.hiv_equilibrium()
+        >>> after = pk.models.hiv_equilibrium(treated=True)
+        >>> print(f"treatment lowers R0 from {before.R0:.2f} to {after.R0:.2f}")
+        treatment lowers R0 from 4.26 to 1.42
     """
     changes = _as_dictionary({} if values is None else values, "values")
     parameters = hiv().with_parameters(**changes).parameters

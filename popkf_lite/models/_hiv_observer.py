@@ -20,7 +20,9 @@ from popkf_lite.models._hiv import MICROLITRES_PER_ML, measured
 def hiv_observer(
     *, cd4_gain: float = 0.1, virus_gain: float = 1.0, printed: bool = False, settle: float = 0.0
 ) -> Observer:
-    """An observer for `hiv()`, to pass to `run_observer` or `population_filter`.
+    """An observer that pulls the states of `hiv()` towards the measured CD4 count and viral load.
+
+    By default it rescales the three kinds of cell alike, so that each stays positive (chapter 11).
 
     Args:
         cd4_gain: δ₁, the rate per day at which the CD4 count is pulled towards its data.
@@ -28,6 +30,20 @@ def hiv_observer(
         printed: Use the observer of the Bordeaux abstract (its equation 5, with λ restored). It
             is unstable unless `cd4_gain` is small, and is here to be studied, not used.
         settle: The day before which the data update no parameter; see `Observer`.
+
+    Returns:
+        An observer to pass to `run_observer` or `population_filter`.
+
+    Example:
+        A simulated patient, and a model that starts with every state doubled:
+
+        >>> import popkf_lite as pk
+        >>> truth = pk.simulate(pk.models.hiv(), range(31))
+        >>> data = pk.read_data(truth, observed=["cd4", "viral_load"])
+        >>> wrong = pk.models.hiv(start=2 * pk.models.hiv_equilibrium())
+        >>> run = pk.run_observer(wrong, data, pk.models.hiv_observer(), times=[30])
+        >>> print(f"day 30: CD4 {run.cd4.iloc[-1]:.0f}, truly {truth.cd4.iloc[-1]:.0f}")
+        day 30: CD4 514, truly 509
     """
     cd4_gain = as_number(cd4_gain, "cd4_gain", minimum=0)
     virus_gain = as_number(virus_gain, "virus_gain", minimum=0)

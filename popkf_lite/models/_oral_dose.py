@@ -1,7 +1,4 @@
-"""One compartment with first-order absorption (chapters 4 to 6).
-
-gut′ = −ka · gut,    conc′ = ka · gut / V − ke · conc
-"""
+"""One compartment with first-order absorption (chapters 4 to 6)."""
 
 from typing import Any
 
@@ -13,15 +10,28 @@ from popkf_lite.core._parameter import Parameter
 
 
 def oral_dose(dose: float | None = None, *, closed_form: bool = True) -> Model:
-    """The concentration `conc` after a swallowed dose, with parameters `ka`, `ke` and `V`.
+    """The concentration of a drug in the blood after a swallowed dose (chapters 4 to 6).
 
-    The guesses (1 /h, 0.1 /h, 20 L) are of the right order for theophylline. Swapping `ka` and `ke`
-    can give the same curve, so the model carries the constraint `ka > ke`.
+    The drug passes from the gut into a volume V, from which it is eliminated::
+
+        gut′ = −ka · gut,    conc′ = ka · gut / V − ke · conc
+
+    Swapping `ka` and `ke` can give the same curve, so the model carries the constraint `ka > ke`.
 
     Args:
         dose: The amount taken at time 0. By default it is the covariates' `Dose` × `Wt`. Give 0 if
             the data list the doses.
         closed_form: Step with the exact solution, which is faster than solving the equations.
+
+    Returns:
+        A model with the states `gut` and `conc`, which observes `conc`. The guesses of `ka`, `ke`
+        and `V` (1 /h, 0.1 /h and 20 L) are of the right order for theophylline.
+
+    Example:
+        >>> import popkf_lite as pk
+        >>> curve = pk.simulate(pk.models.oral_dose(320), [2, 24], values={"V": 32})
+        >>> print(f"{curve.conc[0]:.1f} mg/L at 2 h, {curve.conc[1]:.1f} at 24 h")
+        7.6 mg/L at 2 h, 1.0 at 24 h
     """
     return Model(
         states=["gut", "conc"],

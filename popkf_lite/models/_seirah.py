@@ -1,17 +1,4 @@
-"""The SEIRAH epidemic, with a transmission rate b(t) that changes (chapter 8).
-
-This is equation 26 of Collin, Prague and Moireau (2022), for fractions of the population:
-
-    E′ = b S (I + α A) − E / D_E                      S = 1 − E − I − A − H − R
-    I′ = r_E E / D_E − (1 − r_I) I / D_q − r_I I / D_I
-    A′ = (1 − r_E) E / D_E − A / D_I
-    H′ = (1 − r_I) I / D_q − H / D_H
-    R′ = (r_I I + A) / D_I + H / D_H
-
-logit(b / 1.5) takes a random walk. With a lockdown, the walk is added to the logistic curve
-
-    ℓ(t) = b_init − (b_init − b_end) / (1 + exp(−(t − midpoint) / τ)).
-"""
+"""The SEIRAH epidemic, with a transmission rate b(t) that changes (chapter 8)."""
 
 from collections.abc import Mapping
 from functools import partial
@@ -51,13 +38,24 @@ def seirah(
     midpoint: float | None = None,
     walk_sd: float = 0.05,
 ) -> Model:
-    """An epidemic seen through daily hospital `admissions`, and the number `hospitalised`.
+    """An epidemic seen from its hospitals, with a transmission rate b that changes (chapter 8).
 
-    The states are the fractions `E`, `I`, `A`, `H` and `R`, and `b_share`, which is b / 1.5. All
-    are on the logit scale. So b must stay below 1.5. Time is in days.
-    At time 0 the epidemic has been growing steadily with
-    b = `b_init`, and admits `scale` × `first_admissions` people a day. The constants of the paper's
-    Table 5 are fixed parameters: `r_E`, `r_I`, `alpha`, `D_E`, `D_I`, `D_q` and `D_H`.
+    This is equation 26 of Collin, Prague and Moireau (2022). With time in days, the fractions of
+    people who are exposed, ascertained cases, unascertained ones, in hospital and removed follow::
+
+        E′ = b S (I + α A) − E / D_E                      S = 1 − E − I − A − H − R
+        I′ = r_E E / D_E − (1 − r_I) I / D_q − r_I I / D_I
+        A′ = (1 − r_E) E / D_E − A / D_I
+        H′ = (1 − r_I) I / D_q − H / D_H
+        R′ = (r_I I + A) / D_I + H / D_H
+
+    logit(b / 1.5) takes a random walk, so b stays below 1.5. With a lockdown, it walks about the
+    logistic curve::
+
+        b(t) = b_init − (b_init − b_end) / (1 + exp(−(t − midpoint) / τ))
+
+    At time 0 the epidemic has been growing steadily with b = `b_init`, and admits `scale` ×
+    `first_admissions` people a day.
 
     Errors act on √(count + 3/8). There Poisson noise has the sd 0.5, and a further coefficient of
     variation v is the "proportional" part v / 2; see `Noise`.
@@ -69,6 +67,19 @@ def seirah(
             `b_end`, `midpoint` and `tau`, the last two fixed. Without it, b has no trend.
         walk_sd: The sd of a day's step in logit(b / 1.5). Unless it is 0, logit(b / 1.5) also has
             an sd of 0.2 at time 0.
+
+    Returns:
+        A model that observes daily `admissions` and the number `hospitalised`. Its states are
+        `E`, `I`, `A`, `H`, `R` and `b_share` (b / 1.5), all on the logit scale. Its parameters are
+        `b_init` and `scale`, with the fixed constants of the paper's Table 5, which are `r_E`,
+        `r_I`, `alpha`, `D_E`, `D_I`, `D_q` and `D_H`.
+
+    Example:
+        >>> import popkf_lite as pk
+        >>> model = pk.models.seirah(5_000_000, first_admissions=10, midpoint=20)
+        >>> daily = pk.simulate(model, range(60)).admissions
+        >>> print(f"admissions peak at {daily.max():.0f} on day {daily.idxmax()}")
+        admissions peak at 503 on day 27
     """
     for name, given in (("population", population), ("first_admissions", first_admissions)):
         if given is not None:
@@ -113,9 +124,21 @@ def seirah(
 def seirah_reproduction_number(
     b: ArrayLike, susceptible: ArrayLike = 1.0, values: Mapping[str, Any] | None = None
 ) -> Any:
-    """R_eff: how many people one new case infects, if b and the susceptible fraction stay put.
+    """R_eff of `seirah`: how many people one new case infects, if b and S stay as they are.
 
-    `values` replaces constants of `seirah`, such as `D_I`.
+    Args:
+        b: The transmission rate, per day.
+        susceptible: S, the fraction of people who can still be infected.
+        values: Constants that replace those of `seirah`, as in `{"D_I": 4}`.
+
+    Returns:
+        A number, or an array if any argument is one.
+
+    Example:
+        >>> import popkf_lite as pk
+        >>> before, during = pk.models.seirah_reproduction_number([0.8, 0.14])
+        >>> print(f"{before:.2f} before a lockdown, {during:.2f} during it")
+        3.74 before a lockdown, 0.65 during it
     """
     check_known(values or {}, CONSTANTS, "constant")
     given = {name: as_array(value, f"values[{name!r}]") for name, value in (values or {}).items()}

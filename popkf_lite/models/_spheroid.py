@@ -1,15 +1,4 @@
-"""A tumour spheroid that may be given an electric shock (Collin 2024; chapters 9 and 10).
-
-At the relative radius r, the fractions P, Q = 1 − P − F and F of the cells are proliferating,
-quiescent and damaged. With τ = k b exp(−b t) and I(r) = ∫₀ʳ (1 − F) u² du,
-
-    R′ = τ I(1) R
-    ∂P/∂t = −w ∂P/∂r + τ (1 − F)(1 − P) − s P,    w = τ (I(r)/r² − r I(1))
-    ∂F/∂t = −w ∂F/∂r − τ (1 − F) F
-
-where s is the rate of starvation. The shock leaves the share `surviving` of the volume, moves the
-share `damaged` of P and Q into F, and multiplies τ by `boost` from then on.
-"""
+"""A tumour spheroid that may be given an electric shock (Collin 2024; chapters 9 and 10)."""
 
 from collections.abc import Callable
 from typing import Any
@@ -37,20 +26,38 @@ def spheroid(
     shells: int = 20,
     max_step: float | None = None,
 ) -> Model:
-    """The `radius` of a growing spheroid, in millimetres, with time in hours.
+    """A growing tumour spheroid, which may be given an electric shock (chapters 9 and 10).
 
-    The parameters are `b` (the rate at which growth slows), `k` (the logarithm of the final volume
-    over the first, shared by all spheroids) and the first radius `R0`. A shock adds `damaged`,
-    `surviving` and `boost`, all shared. The states are `R` and the fields `P` and `F`, whose cell
-    `j` lies at r = (j + ½)/`shells`.
+    At the relative radius r, the fractions P, Q = 1 − P − F and F of the cells are proliferating,
+    quiescent and damaged. With time in hours, and s the rate of starvation (Collin 2024)::
+
+        R′ = τ I(1) R,    τ = k b exp(−b t),    I(r) = ∫₀ʳ (1 − F) u² du
+        ∂P/∂t = −w ∂P/∂r + τ (1 − F)(1 − P) − s P,    w = τ (I(r)/r² − r I(1))
+        ∂F/∂t = −w ∂F/∂r − τ (1 − F) F
+
+    The shock leaves the share `surviving` of the volume, moves the share `damaged` of P and Q into
+    F, and multiplies τ by `boost` from then on.
 
     Args:
-        shock_time: When the shock is given, if at all.
+        shock_time: The hour at which the shock is given, if at all.
         proliferating: P at time 0. It has no effect on the radius.
         damage_profile: A function of the array r, with values in [0, 1], that multiplies `damaged`.
         shells: The size of the grid. Without a damage profile the radius is exact on any grid and
             for any step, so `shells=1` is the fast way to fit radii.
         max_step: The longest time step: by default 6 h, or 20 h/`shells` with a damage profile.
+
+    Returns:
+        A model that observes the `radius`, in mm. Its parameters are `b` (the rate at which growth
+        slows), `k` (the logarithm of the final volume over the first, shared by all spheroids) and
+        the first radius `R0`. A shock adds `damaged`, `surviving` and `boost`, all shared. Its
+        states are `R` and the fields `P` and `F`, whose cell `j` lies at r = (j + ½)/`shells`.
+
+    Example:
+        >>> import popkf_lite as pk
+        >>> free = pk.simulate(pk.models.spheroid(), [48]).radius[0]
+        >>> shocked = pk.simulate(pk.models.spheroid(shock_time=15), [48]).radius[0]
+        >>> print(f"{free:.2f} mm at hour 48, or {shocked:.2f} mm after a shock")
+        0.51 mm at hour 48, or 0.44 mm after a shock
     """
     grid = Shells(as_count(shells, "shells"))
     if not 0 <= as_number(proliferating, "proliferating") <= 1:

@@ -1,7 +1,7 @@
 """One time step of the spheroid's partial differential equation (chapter 9).
 
 The spheroid is cut into shells of equal thickness in the relative radius r. Fields have the shape
-(shells, batch). A step solves three simpler problems in turn:
+(shells, batch). A step solves three simpler problems in turn::
 
     transport    ∂U/∂t = −w ∂U/∂r for U = P and F,    w = τ (I(r)/r² − r I(1))
     growth       each cell that is not damaged divides at the rate τ, into proliferating cells

@@ -34,7 +34,19 @@ _ADMISSIONS_ALONE = "we use admissions alone, with noise levels and initial stat
 
 
 def lockdown_published() -> pd.DataFrame:
-    """`b_init`, `b_end` and `D_H` by region, from Tables 6 and 7 of the paper."""
+    """The estimates for 12 French regions in Tables 6 and 7 of Collin, Prague and Moireau (2022).
+
+    Returns:
+        A table indexed by `area`, with the transmission rates `b_init` and `b_end` (per day)
+        before and during the first lockdown, and the stay in hospital `D_H` (days). The authors
+        estimated them from real data.
+
+    Example:
+        >>> import popkf_lite as pk
+        >>> mean = pk.replicate.lockdown_published().mean()
+        >>> print(f"b fell from {mean.b_init:.2f} to {mean.b_end:.2f} a day")
+        b fell from 0.79 to 0.14 a day
+    """
     table = pd.DataFrame.from_dict(_PUBLISHED, orient="index", columns=["b_init", "b_end", "D_H"])
     return table.rename_axis("area")
 

@@ -26,7 +26,14 @@ _ARM_EFFECTS = {"arm_B": -0.3, "arm_C": -0.15}  # added to the β of arm A
 
 
 class Experiment(NamedTuple):
-    """Simulated data, the model with the analyst's guesses, and the true population values."""
+    """A simulated study of HIV, from `hiv_patient` or `hiv_trial`. It unpacks as a tuple.
+
+    Attributes:
+        model: The model with the analyst's guesses, which are drawn around the truth.
+        data: The simulated cohort, which holds each patient's true parameters and states.
+        noise_sd: The true sd of each output's errors, as `population_filter` takes it.
+        truth: The true population value of each parameter.
+    """
 
     model: Model
     data: SimulatedCohort
@@ -35,12 +42,25 @@ class Experiment(NamedTuple):
 
 
 def hiv_patient(seed: int = 0, *, start_error: float = 0.0) -> Experiment:
-    """Figure 1: one patient, measured precisely every day for 100 days, with all ten unknowns.
+    """Simulated data: one patient with HIV, measured precisely every day for 100 days.
 
+    This follows Figure 1 of the Bordeaux abstract (chapter 11), with all ten parameters unknown.
     The model is given the four states on day 0 as numbers, which do not depend on its parameters.
 
     Args:
-        start_error: The sd of the errors in the logs of those four numbers.
+        seed: Chooses the noise and the analyst's guesses.
+        start_error: The sd of the errors in the logs of the four states that the model is given.
+
+    Returns:
+        The `model`, `data`, `noise_sd` and `truth`. The data are `cd4` (cells/µL) and `viral_load`
+        (copies/mL).
+
+    Example:
+        >>> import popkf_lite as pk
+        >>> model, data, noise_sd, truth = pk.replicate.hiv_patient()
+        >>> guess = model.parameters["beta"].guess
+        >>> print(f"beta is guessed at {guess:.2f}, and is truly {truth['beta']:.2f}")
+        beta is guessed at -0.61, and is truly -1.10
     """
     rng, start = _generator(seed), hiv_equilibrium()[["Q", "T", "Tstar", "V"]]
     alone = {name: replace(p, between_sd=0.0) for name, p in hiv().parameters.items()}
@@ -59,14 +79,27 @@ def hiv_trial(
     free: Collection[str] = ("lam", "mu_Tstar", "beta"),
     detection_limit: float = 50.0,
 ) -> Experiment:
-    """Three arms, seen every four weeks for 24 weeks, with the noise of clinical assays.
+    """Simulated data: an HIV trial of three arms, seen every four weeks for 24 weeks (chapter 11).
 
     The covariates `arm_B` and `arm_C` shift `beta`, and their effects are always unknown. `lam` and
     `mu_Tstar` vary between patients with an sd of 0.2, which the model is told as its first guess.
 
     Args:
+        seed: Chooses the patients, the noise and the analyst's guesses.
+        subjects: The number of patients, in all arms together.
         free: The parameters whose population values are unknown. The others are given their truth.
         detection_limit: Lower viral loads, in copies/mL, are censored.
+
+    Returns:
+        The `model`, `data`, `noise_sd` and `truth`. The data are `cd4` (cells/µL) and `viral_load`
+        (copies/mL), with the noise of clinical assays and time in days.
+
+    Example:
+        >>> import popkf_lite as pk
+        >>> visits = pk.replicate.hiv_trial().data.to_frame()
+        >>> hidden = visits["viral_load_censored"].mean()
+        >>> print(f"{len(visits)} visits, {hidden:.0%} with an undetectable load")
+        1057 visits, 21% with an undetectable load
     """
     rng, base = _generator(seed), hiv()
     check_known(free, base.parameters, "parameter")

@@ -35,13 +35,22 @@ def checked_counts(counts: pd.DataFrame) -> pd.DataFrame:
 
 
 def hospital_stay(counts: pd.DataFrame) -> pd.Series:
-    """D_H in days for each area (Collin, Prague and Moireau 2022, appendix A).
+    """Estimate the mean stay in hospital, D_H (Collin, Prague and Moireau 2022, appendix A).
 
     H′ = admissions − H / D_H, so over one day the departures, admissions − ΔH, are the day's mean
-    of H divided by D_H. This is the least-squares line through the origin.
+    of H divided by D_H. This fits that line through the origin by least squares.
 
     Args:
         counts: Daily `admissions` and `hospitalised`, by `area` and `date`, with `population`.
+
+    Returns:
+        D_H in days, indexed by `area`.
+
+    Example:
+        >>> import popkf_lite as pk
+        >>> counts = pk.replicate.simulated_france()
+        >>> print(f"{pk.replicate.hospital_stay(counts).mean():.1f} days, truly 17.3")
+        17.6 days, truly 17.3
     """
     table = checked_counts(counts)
     check_known(["hospitalised"], table.columns, "column", DataError)

@@ -43,13 +43,28 @@ _FREE_WALK_SD, _GUIDED_WALK_SD = 0.25, 0.05
 def lockdown_levels(
     counts: pd.DataFrame, *, b_init: float = 0.8, b_end: float = 0.2
 ) -> pd.DataFrame:
-    """Step 1: each area's transmission rate before the lockdown, and once it has settled.
+    """Estimate each area's transmission rate before the lockdown of 2020, and once it has settled.
 
-    The arguments are first guesses. The columns are `b_init`, `b_end`, and the `midpoint` of the
-    fall, in days from the first date.
+    This is step 1 of Collin, Prague and Moireau (2022). `b_init` comes from the data up to
+    17 March. A second filter adds those from 27 March, and learns `b_end`. It also learns the
+    midpoint, which frees the height of the later curve from its slope.
 
-    b_init comes from the data up to 17 March. A second filter adds those from 27 March, and learns
-    b_end. It also learns the midpoint, which frees the height of the later curve from its slope.
+    Args:
+        counts: Daily `admissions`, and perhaps `hospitalised`, by `area` and `date`, with
+            `population`. Every area needs counts up to 17 March and from 27 March 2020.
+        b_init: A first guess of the rate before the lockdown, per day.
+        b_end: A first guess of the settled rate.
+
+    Returns:
+        A table indexed by `area`, with `b_init` and `b_end` (per day) and the `midpoint` of the
+        fall (days from the first date).
+
+    Example:
+        >>> import popkf_lite as pk
+        >>> counts = pk.replicate.simulated_france()
+        >>> mean = pk.replicate.lockdown_levels(counts).mean()
+        >>> print(f"b fell from {mean.b_init:.2f} to {mean.b_end:.2f} a day")
+        b fell from 0.80 to 0.13 a day
     """
     counts = checked_counts(counts)
     early, late = counts["date"] <= LOCKDOWN, counts["date"] >= SETTLED
@@ -85,18 +100,32 @@ def lockdown_track(
     constants: Mapping[str, float] | None = None,
     **options: Any,
 ) -> pd.DataFrame:
-    """Step 2, or with `b_end` step 3: follow b and the epidemic from day to day.
+    """Follow each area's transmission rate b and its epidemic from day to day.
 
-    There is a row for each area and day, given the data up to that day. The columns are `area`,
-    `date`, `b` with its 95% band `lower` to `upper`, `R_eff`, the fraction ever `infected`,
-    `population`, and with `clusters=` each area's `cluster`.
+    This is step 2 of Collin, Prague and Moireau (2022), or with `b_end` step 3. See chapter 8.
 
     Args:
-        b_init: The rate at the start: one number, or one for each area.
-        b_end: Likewise. b is then guided by the logistic curve with its midpoint on 24 March.
+        counts: Daily `admissions`, and perhaps `hospitalised`, by `area` and `date`, with
+            `population`.
+        b_init: The rate at the start, per day: one number, or one for each area.
+        b_end: Likewise, the settled rate. b is then guided by the logistic curve with its midpoint
+            on 24 March 2020.
         walk_sd: See `models.seirah`. The default is 0.25 in step 2, and 0.05 in step 3.
         constants: Replace those of the model, as in `{"r_I": 0.95}`.
         **options: For `population_filter`, such as `clusters=24`.
+
+    Returns:
+        A row for each area and day, given the data up to that day. The columns are `area`, `date`,
+        `b` (per day) with its 95% band `lower` to `upper`, `R_eff`, the fraction ever `infected`,
+        `population`, and with `clusters=` each area's `cluster`.
+
+    Example:
+        >>> import popkf_lite as pk
+        >>> counts = pk.replicate.simulated_france()
+        >>> track = pk.replicate.lockdown_track(counts, b_init=0.78, b_end=0.13)
+        >>> daily = track.groupby("date")["R_eff"].mean()
+        >>> print(f"R_eff fell from {daily.iloc[0]:.1f} to {daily.iloc[-1]:.1f}")
+        R_eff fell from 3.6 to 0.6
     """
     counts, constants = checked_counts(counts), dict(constants or {})
     check_known(constants, CONSTANTS, "constant")
@@ -120,9 +149,22 @@ def lockdown_track(
 
 
 def lockdown_cohort(counts: pd.DataFrame) -> Cohort:
-    """Counts as a cohort for `models.seirah`, with time in days from the first date.
+    """Turn daily hospital counts into a cohort for `models.seirah`.
 
-    The covariate `first_admissions` carries each area's first five counts back to day 0.
+    Args:
+        counts: Daily `admissions`, and perhaps `hospitalised`, by `area` and `date`, with
+            `population`.
+
+    Returns:
+        A cohort whose subjects are the areas, with time in days from the first date. Its covariates
+        are `population` and `first_admissions`, which carries each area's first five counts back
+        to day 0.
+
+    Example:
+        >>> import popkf_lite as pk
+        >>> data = pk.replicate.lockdown_cohort(pk.replicate.simulated_france())
+        >>> print(len(data.subjects), "regions:", *data.observed)
+        12 regions: admissions hospitalised
     """
     counts = checked_counts(counts)
     frame = counts.assign(time=(counts["date"] - counts["date"].min()).dt.days.astype(float))

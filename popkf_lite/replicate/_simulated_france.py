@@ -25,13 +25,25 @@ _WAVE_SD, _WAVE_DAYS = 0.1, 45
 
 
 def simulated_france(seed: int = 0, *, weekend: float = 0.0) -> pd.DataFrame:
-    """Simulated data: daily hospital counts from 2 March to 11 May 2020.
+    """Simulated data: daily hospital counts in 12 French regions, from 2 March to 11 May 2020.
 
-    The counts are `admissions` and `hospitalised`, by `area` and `date`, with the real
-    `population`. The truth is in `true_b`, `true_R_eff` and `true_infected`.
+    The epidemics follow `models.seirah`, but each region has its own fall in b, with a slow wave
+    on top (chapter 8).
 
     Args:
+        seed: Chooses the epidemics and the noise.
         weekend: The share of Saturday's and Sunday's admissions that the records put on weekdays.
+
+    Returns:
+        A row for each `area` and `date`, with the counts `admissions` and `hospitalised` and the
+        real `population`. The truth is in `true_b` (per day), `true_R_eff` and `true_infected`
+        (the fraction ever infected).
+
+    Example:
+        >>> import popkf_lite as pk
+        >>> daily = pk.replicate.simulated_france().groupby("date")["admissions"].sum()
+        >>> print(f"admissions peak on {daily.idxmax():%Y-%m-%d}")
+        admissions peak on 2020-03-28
     """
     rng = np.random.default_rng(as_count(seed, "seed", minimum=0))
     if as_number(weekend, "weekend", minimum=0) >= 1:

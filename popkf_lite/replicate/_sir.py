@@ -41,6 +41,16 @@ CELLS = {
 
 
 class Outbreaks(NamedTuple):
+    """Simulated outbreaks, from `sir_benchmark_outbreaks`. They unpack as a tuple.
+
+    Attributes:
+        model: The SIR model that made them.
+        times: The times of the counts, which all outbreaks share.
+        counts: The reported numbers of infectious people, of shape (replicates, times), with NaN
+            after the end of each outbreak.
+        truth: The true `transmission`, `recovery`, `reporting` and `i0`.
+    """
+
     model: JumpModel
     times: Array
     counts: Array  # (replicates, times), NaN after the end of each series
@@ -48,14 +58,32 @@ class Outbreaks(NamedTuple):
 
 
 def sir_benchmark_outbreaks(cell: str, *, replicates: int = 500, seed: int = 0) -> Outbreaks:
-    """Simulated outbreaks of one cell of the study, as `model`, `times`, `counts` and `truth`.
+    """Simulated data: major SIR outbreaks from the study of Narci et al. (2020), for chapter 3.
 
-    | cell | N | counts | λ, γ | p |
-    |---|---|---|---|---|
-    | "large" | 10,000 | 30 | 1, 1/3 | 0.8 |
-    | "under-reported" | 2,000 | 30 | 1, 1/3 | 0.3 |
-    | "sparse" | 1,000 | 10 | 1, 1/3 | 0.8 |
-    | "slow" | 10,000 | 10 | 0.6, 0.4 | 0.8 |
+    One person in 100 is infectious at time 0. The study's designs, or cells, differ in the
+    population N, the typical number of counts, the rates λ and γ, and the chance p of a report::
+
+        cell              N        counts   λ     γ     p
+        "large"           10,000   30       1     1/3   0.8
+        "under-reported"  2,000    30       1     1/3   0.3
+        "sparse"          1,000    10       1     1/3   0.8
+        "slow"            10,000   10       0.6   0.4   0.8
+
+    Args:
+        cell: One of the four names above.
+        replicates: The number of outbreaks.
+        seed: For the random numbers.
+
+    Returns:
+        The `model`, `times` and `counts` that `outbreak.fit_many` takes, and the `truth`.
+
+    Example:
+        >>> import popkf_lite as pk
+        >>> study = pk.replicate.sir_benchmark_outbreaks("sparse", replicates=10)
+        >>> model, times, counts, truth = study
+        >>> fits = pk.outbreak.fit_many(model, times, counts, fixed={"tau": 0})
+        >>> print(f"{fits.transmission.mean():.1f}, truly {truth['transmission']}")
+        1.0, truly 1
     """
     check_choice(cell, CELLS, "cell")
     design, replicates = CELLS[cell], as_count(replicates, "replicates")

@@ -36,7 +36,7 @@ def spheroid_benchmark_model(
     shells: int = 20,
     max_step: float | None = None,
 ) -> Model:
-    """The model of free growth with the priors of the paper's Table 1.
+    """The model of freely growing spheroids, with the priors of Collin (2024, Table 1).
 
     Args:
         prior: "strong" is centred on the truth. "weak" guesses b five times too large, and k three
@@ -44,7 +44,19 @@ def spheroid_benchmark_model(
         start: "true" reads each first radius from the covariate `true_R0`. "false" gives every
             spheroid 0.5 mm. "estimated" makes `R0` a parameter, with that guess.
         correlated: Let k vary between spheroids too, as in Table 4.
-        shells, max_step: As for `models.spheroid`.
+        shells: The size of the grid, as for `models.spheroid`.
+        max_step: The longest time step in hours, likewise.
+
+    Returns:
+        A model for `spheroid_benchmark_cohort`, which observes the `radius` in mm.
+
+    Example:
+        >>> import popkf_lite as pk
+        >>> for prior in ("strong", "weak"):
+        ...     b = pk.replicate.spheroid_benchmark_model(prior).parameters["b"]
+        ...     print(f"{prior}: b is guessed at {b.guess} /h, with sd {b.prior_sd}")
+        strong: b is guessed at 0.01 /h, with sd 0.5
+        weak: b is guessed at 0.05 /h, with sd 1.0
     """
     check_choice(prior, _PRIORS, "prior")
     check_choice(start, ("true", "false", "estimated"), "start")
@@ -68,11 +80,27 @@ def spheroid_benchmark_model(
 def spheroid_benchmark_cohort(
     subjects: int, noise_sd: float = 0.08, seed: int = 0, *, correlated: bool = False
 ) -> SimulatedCohort:
-    """Simulated spheroids, measured 15 times in 199 hours.
+    """Simulated data: the freely growing spheroids of Collin (2024), for chapter 10.
 
-    Each has its own b and its own first radius, which is kept as the covariate `true_R0`. The
-    cohort draws one k for all. If `correlated`, each has its own, and log b and log k have a
-    correlation of 0.64. The paper also varies P at time 0, which changes no radius.
+    Each has its own b and its own first radius. The cohort draws one k for all. The paper also
+    varies P at time 0, which changes no radius.
+
+    Args:
+        subjects: The number of spheroids.
+        noise_sd: The sd of the errors in the radius, in mm.
+        seed: Chooses the spheroids and the noise.
+        correlated: Give each its own k too, with a correlation of 0.64 between log b and log k.
+
+    Returns:
+        A cohort whose `radius` (mm) is measured 15 times in 199 hours. Its `truth` holds each
+        spheroid's `b` and `k`, and the covariate `true_R0` its first radius.
+
+    Example:
+        >>> import popkf_lite as pk
+        >>> table = pk.replicate.spheroid_benchmark_cohort(20).to_frame()
+        >>> mean = table.groupby("time")["radius"].mean()
+        >>> print(f"from {mean.iloc[0]:.2f} mm to {mean.iloc[-1]:.2f} mm")
+        from 0.33 mm to 0.78 mm
     """
     rng = np.random.default_rng([as_count(seed, "seed", minimum=0), 1])
     k = TRUE_K if correlated else rng.lognormal(np.log(TRUE_K), LOG_SD)
@@ -94,16 +122,48 @@ def spheroid_benchmark_observer(*, step: float = 1.0, settle: float = 0.0) -> Ob
 
 
 def spheroid_shock_model(*, shells: int = 20) -> Model:
-    """The model with a shock at hour 15, and with b and k fixed at the controls' values."""
+    """The model of the shocked spheroids of Collin (2024, Table 5), for chapter 10.
+
+    Args:
+        shells: The size of the grid, as for `models.spheroid`. One is enough to fit radii.
+
+    Returns:
+        The model `models.spheroid` with a shock at hour 15, and with `b` and `k` fixed at the
+        controls' values. The unknowns are `R0`, `damaged`, `surviving` and `boost`.
+
+    Example:
+        >>> import popkf_lite as pk
+        >>> model = pk.replicate.spheroid_shock_model()
+        >>> radius = pk.simulate(model, [14, 16], values={"surviving": 0.11}).radius
+        >>> print(f"{radius[0]:.2f} mm before the shock, {radius[1]:.2f} mm after")
+        0.37 mm before the shock, 0.18 mm after
+    """
     fixed = {name: Parameter(value, 0.0, 0.0) for name, value in _CONTROLS.items()}
     return spheroid(_SHOCK_TIME, shells=shells).with_parameters(**fixed)
 
 
 def spheroid_shock_cohort(group: str, noise_sd: float, seed: int = 0) -> SimulatedCohort:
-    """A simulated stand-in for one of the paper's shocked groups, whose data are not public.
+    """Simulated data: a stand-in for a shocked group of Collin (2024), whose data are not public.
 
-    `group` is "EF500", "EF1000-B", "EF1000-A" or "EF2000". Its size and its shock, which all its
-    spheroids share, come from Table 5. The times and first radii are those of the benchmark.
+    The group's size and its shock, which all its spheroids share, come from the paper's Table 5.
+    The times and the law of the first radii are those of `spheroid_benchmark_cohort`.
+
+    Args:
+        group: "EF500", "EF1000-B", "EF1000-A" or "EF2000".
+        noise_sd: The sd of the errors in the radius, in mm.
+        seed: Chooses the first radii and the noise.
+
+    Returns:
+        A cohort for `spheroid_shock_model`, with the `radius` in mm and time in hours. Its `truth`
+        holds the parameters.
+
+    Example:
+        >>> import popkf_lite as pk
+        >>> data = pk.replicate.spheroid_shock_cohort("EF1000-A", noise_sd=0.01)
+        >>> result = pk.fit(pk.replicate.spheroid_shock_model(shells=1), data)
+        >>> found = result.population.estimate["surviving"]
+        >>> print(f"{found:.0%} survive, truly {data.truth['surviving'].mean():.0%}")
+        11% survive, truly 11%
     """
     check_choice(group, SHOCKS, "group")
     subjects, *shock = SHOCKS[group]

@@ -13,12 +13,27 @@ from popkf_lite.replicate._spheroid import LOG_SD, R0_SD, TIMES, TRUE_B, TRUE_K,
 
 
 def spheroid_scores(result: Estimates, cohort: SimulatedCohort) -> pd.Series:
-    """How well one cohort's log b and log k were estimated.
+    """Score the estimates of log b and log k for a cohort of simulated spheroids.
 
-    `rMSE` is the sum of squared errors over the sum of squared true values, and `COV` the
-    percentage of 95% intervals that hold the truth, both for b and k together. `rBIAS` averages
-    Σ(truth − estimate)/Σ truth over the two. For log b alone, `STD` is the mean posterior sd,
-    `ESTD` the sd of the estimates, and `correlation` is that of the estimates with the truth.
+    Args:
+        result: What a filter or a fit made of `cohort`.
+        cohort: From `spheroid_benchmark_cohort`.
+
+    Returns:
+        A series of scores. `rMSE` is the sum of squared errors over the sum of squared true values,
+        and `COV` the percentage of 95% intervals that hold the truth, both for b and k together.
+        `rBIAS` averages Σ(truth − estimate)/Σ truth over the two. For log b alone, `STD` is the
+        mean posterior sd. With several spheroids, `ESTD` is the sd of its estimates, and
+        `correlation` is that of those estimates with the truth.
+
+    Example:
+        >>> import popkf_lite as pk
+        >>> cohort = pk.replicate.spheroid_benchmark_cohort(20)
+        >>> model = pk.replicate.spheroid_benchmark_model("strong", "true", shells=1)
+        >>> result = pk.population_filter(model, cohort, noise_sd=0.08)
+        >>> scores = pk.replicate.spheroid_scores(result, cohort)
+        >>> print(f"rMSE {scores.rMSE:.3f}, correlation {scores.correlation:.1f}")
+        rMSE 0.002, correlation 0.9
     """
     truth = _log_truth(cohort)
     if set(result.individual["subject"]) != set(cohort.subjects):
@@ -29,10 +44,23 @@ def spheroid_scores(result: Estimates, cohort: SimulatedCohort) -> pd.Series:
 
 
 def spheroid_best_scores(cohort: SimulatedCohort, noise_sd: float = 0.08) -> pd.Series:
-    """`spheroid_scores` of the exact posterior means, given the law that made the cohort.
+    """Score the exact posterior means, given the law that made a cohort of simulated spheroids.
 
-    No estimator that must learn the first radii has a smaller squared error on average. The
-    cohort comes from `spheroid_benchmark_cohort`, with one k for all, and `noise_sd` is its own.
+    No estimator that must learn the first radii has a smaller squared error on average.
+
+    Args:
+        cohort: From `spheroid_benchmark_cohort`, with one k for all.
+        noise_sd: The sd with which the cohort was simulated, in mm. It must be at least 0.04.
+
+    Returns:
+        The series of scores that `spheroid_scores` describes.
+
+    Example:
+        >>> import popkf_lite as pk
+        >>> cohort = pk.replicate.spheroid_benchmark_cohort(20)
+        >>> scores = pk.replicate.spheroid_best_scores(cohort)
+        >>> print(f"rMSE {scores.rMSE:.3f}, correlation {scores.correlation:.1f}")
+        rMSE 0.003, correlation 0.8
     """
     truth, noise = _log_truth(cohort), as_number(noise_sd, "noise_sd", minimum=0.04)
     frame = cohort.to_frame()
