@@ -4,14 +4,13 @@ The abstract prints no numbers, so each row tests one of the figure's conclusion
 """
 
 import math
-import statistics
 
 from popkf_lite.core._errors import DivergenceError
 from popkf_lite.filters._population import population_filter
 from popkf_lite.inference._identifiability import identifiability
 from popkf_lite.models._hiv_observer import hiv_observer
 from popkf_lite.replicate._hiv import hiv_patient
-from popkf_lite.replicate._rows import Row
+from popkf_lite.replicate._rows import Row, claim_row
 from popkf_lite.replicate._runner import Runner
 
 _SOURCE, _FIRST_SEED = "HIV abstract", 2000
@@ -23,33 +22,27 @@ _CLAIMS = {
     "mu_Q": ("share of its prior sd that μ_Q keeps", (0.95, math.inf)),
 }
 _OBSERVERS = {"paper": "the printed observer", "default": "the repaired observer"}
-_REASON = "the observer as printed is unstable at our parameter values; see chapter 11"
+_REASONS = {
+    "paper": "the observer as printed is unstable at our parameter values; see chapter 11",
+    "default": "our parameter values and noise are our own",
+}
 
 
 def hiv_rows(runner: Runner) -> list[Row]:
     seeds, rows = range(_FIRST_SEED, _FIRST_SEED + (30 if runner.full else 4)), []
     for method, observer in _OBSERVERS.items():
         runs = runner.map("Patients", _figure_1, [(method, seed) for seed in seeds])
-        for name, (what, accepted) in _CLAIMS.items():
-            values = [run[name] for run in runs if run is not None]
-            rows.append(
-                Row(
-                    f"hiv.figure1.{name}.{method}",
-                    f"{_SOURCE}, Figure 1",
-                    f"{what}, with {observer}",
-                    paper=None,
-                    ours=statistics.fmean(values) if values else math.nan,
-                    uncertainty=statistics.stdev(values) / math.sqrt(len(values))
-                    if values[1:]
-                    else None,
-                    accepted=accepted,
-                    reason=_REASON
-                    if method == "paper"
-                    else "our parameter values and noise are our own",
-                    fits=len(runs),
-                    failed=len(runs) - len(values),
-                )
+        rows += [
+            claim_row(
+                f"hiv.figure1.{name}.{method}",
+                f"{_SOURCE}, Figure 1",
+                f"{what}, with {observer}",
+                [None if run is None else run[name] for run in runs],
+                accepted=accepted,
+                reason=_REASONS[method],
             )
+            for name, (what, accepted) in _CLAIMS.items()
+        ]
     return rows + [
         Row(f"hiv.{study.lower()}", f"{_SOURCE}, section 5", f"the {study} patients", None, None)
         for study in ("ALBI", "Aquitaine")

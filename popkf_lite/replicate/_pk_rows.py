@@ -1,6 +1,7 @@
 """Tables 1 to 4 of Collin, Prague and Moireau (2022): the benchmark, and theophylline."""
 
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 from popkf_lite.baselines._least_squares import least_squares
 from popkf_lite.baselines._saem import saem
@@ -24,11 +25,13 @@ _AS_PRINTED: dict[str, Any] = {
     "caution": 0.0,
     "loops": 1,
 }
+_DENSE = _AS_PRINTED | {"form": "dense"}
 _REASONS = {
     "paper": "the paper does not state M, and corrects at every time step with interpolated data",
     "default": "our default is another estimator",
 }
-# Table 1: RBIAS, MSE, STD and ESTD, for individual and then population filters.
+_CRITERIA = ("RBIAS", "MSE", "STD", "ESTD")
+# Table 1: those criteria, for individual and then population filters.
 _TABLE_1 = {
     (2, 0.3): ((0.375, 10.471, 2.534, 0.180), (0.664, 18.629, 1.352, 0.549)),
     (20, 0.3): ((0.376, 10.406, 1.578, 0.259), (-0.009, 0.085, 1.676, 0.195)),
@@ -48,79 +51,66 @@ _TABLE_4 = {
 }
 
 
-def pk_rows(runner: Runner) -> list[Row]:
-    # Each case: its id, table, description, subjects, noise, options, and the published criteria.
-    cases: list[tuple[str, int, str, int, float, dict[str, Any] | None, dict[str, float]]] = []
-    for (count, noise), (alone, together) in _TABLE_1.items():
-        key, what = f"N{count}.w{noise:g}", f"N = {count}, noise {noise:g}"
-        first, second = (
-            dict(zip(("RBIAS", "MSE", "STD", "ESTD"), row, strict=True))
-            for row in (alone, together)
-        )
-        if count < 100 or runner.full:  # the dense filter is slow
-            dense = _AS_PRINTED | {"form": "dense"}
-            cases.append(
-                (f"{key}.population.paper", 1, f"dense filter, {what}", count, noise, dense, second)
-            )
-        uncoupled = _AS_PRINTED | {"coupled": False}
-        cases.append(
-            (f"{key}.individual.paper", 1, f"each alone, {what}", count, noise, uncoupled, first)
-        )
-        cases.append(
-            (
-                f"{key}.population.default",
-                1,
-                f"fit, {what}",
-                count,
-                noise,
-                None,
-                {"MSE": second["MSE"]},
-            )
-        )
-    for loops, (mse, coverage) in _TABLE_2.items():
-        for method, options in {"paper": _AS_PRINTED | {"form": "dense"}, "default": {}}.items():
-            what = f"{options.get('form', 'linear-cost')} filter, loop {loops}"
-            cases.append(
-                (
-                    f"loop{loops}.{method}",
-                    2,
-                    what,
-                    20,
-                    0.3,
-                    options | {"loops": loops},
-                    {"MSE": mse, "COV": coverage},
-                )
-            )
-    for clusters, (mse, coverage) in _TABLE_3.items():
-        for method, options in {"paper": _AS_PRINTED, "default": {}}.items():
-            what = f"{clusters} clusters, {'one pass as printed' if options else 'three loops'}"
-            cases.append(
-                (
-                    f"clusters{clusters}.{method}",
-                    3,
-                    what,
-                    100,
-                    0.3,
-                    options | {"clusters": clusters},
-                    {"MSE": mse, "COV": coverage},
-                )
-            )
+class _Case(NamedTuple):
+    table: int
+    key: str
+    method: str  # "paper" or "default"
+    what: str
+    subjects: int
+    noise: float
+    options: dict[str, Any] | None  # for the filter; None stands for `fit`
+    published: dict[str, float]
 
+
+def pk_rows(runner: Runner) -> list[Row]:
+    cases = [*_table_1_cases(runner.full), *_loop_cases(), *_cluster_cases()]
     seeds = range(_FIRST_SEED, _FIRST_SEED + (100 if runner.full else 5))
-    scores = runner.map("Cohorts", _score, [(*case[3:6], seed) for case in cases for seed in seeds])
-    rows = []
-    for number, (key, table, what, *_, published) in enumerate(cases):
-        own, reason = (
-            scores[number * len(seeds) : (number + 1) * len(seeds)],
-            _REASONS[key.split(".")[-1]],
+    settings = [(case.subjects, case.noise, case.options) for case in cases]
+    scores = runner.repeat("Cohorts", _score, settings, seeds)
+    rows = [
+        score_row(
+            f"pk.table{case.table}.{case.key}.{case.method}",
+            f"{_PAPER}, Table {case.table}",
+            case.what,
+            value,
+            own,
+            name,
+            _REASONS[case.method],
         )
-        rows += [
-            score_row(
-                f"pk.table{table}.{key}", f"{_PAPER}, Table {table}", what, value, own, name, reason
-            )
-            for name, value in published.items()
-        ]
+        for case, own in zip(cases, scores, strict=True)
+        for name, value in case.published.items()
+    ]
     return rows + _theophylline_rows()
+
+
+def _table_1_cases(full: bool) -> Iterator[_Case]:
+    for (count, noise), printed in _TABLE_1.items():
+        alone, together = (dict(zip(_CRITERIA, row, strict=True)) for row in printed)
+        for kind, method, name, options, published in (
+            ("population", "paper", "dense filter", _DENSE, together),
+            ("individual", "paper", "each alone", _AS_PRINTED | {"coupled": False}, alone),
+            ("population", "default", "fit", None, {"MSE": together["MSE"]}),
+        ):
+            if options is _DENSE and count >= 100 and not full:  # too slow for a quick run
+                continue
+            key, what = f"N{count}.w{noise:g}.{kind}", f"{name}, N = {count}, noise {noise:g}"
+            yield _Case(1, key, method, what, count, noise, options, published)
+
+
+def _loop_cases() -> Iterator[_Case]:
+    for loops, (mse, coverage) in _TABLE_2.items():
+        key, published = f"loop{loops}", {"MSE": mse, "COV": coverage}
+        for method, options in {"paper": _DENSE, "default": {}}.items():
+            what = f"{options.get('form', 'linear-cost')} filter, loop {loops}"
+            yield _Case(2, key, method, what, 20, 0.3, options | {"loops": loops}, published)
+
+
+def _cluster_cases() -> Iterator[_Case]:
+    for count, (mse, coverage) in _TABLE_3.items():
+        key, published = f"clusters{count}", {"MSE": mse, "COV": coverage}
+        for method, options in {"paper": _AS_PRINTED, "default": {}}.items():
+            what = f"{count} clusters, {'one pass as printed' if options else 'three loops'}"
+            yield _Case(3, key, method, what, 100, 0.3, options | {"clusters": count}, published)
 
 
 def _score(subjects: int, noise: float, options: dict[str, Any] | None, seed: int) -> dict | None:

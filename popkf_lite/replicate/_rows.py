@@ -3,7 +3,7 @@
 import math
 import statistics
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 RULE = (
@@ -72,6 +72,31 @@ class Row:
         }
 
 
+def claim_row(
+    id: str,
+    source: str,
+    quantity: str,
+    values: Sequence[float | None],
+    *,
+    accepted: tuple[float, float] = (-math.inf, math.inf),
+    reason: str,
+) -> Row:
+    """The mean over replicates, of which the failed ones are None, with no published number."""
+    kept = [value for value in values if value is not None]
+    return Row(
+        id,
+        source,
+        quantity,
+        paper=None,
+        ours=statistics.fmean(kept) if kept else math.nan,
+        uncertainty=statistics.stdev(kept) / math.sqrt(len(kept)) if len(kept) > 1 else None,
+        accepted=accepted,
+        reason=reason,
+        fits=len(values),
+        failed=len(values) - len(kept),
+    )
+
+
 def mean_row(
     id: str,
     source: str,
@@ -83,19 +108,14 @@ def mean_row(
     ideal: float | None,
     reason: str,
 ) -> Row:
-    """The mean over replicates, of which the failed ones are None.
+    """The mean over replicates, of which the failed ones are None, beside the paper's.
 
     It agrees within `tolerance` plus two standard errors. The second term counts for no more than
     the first, so that a wildly variable result cannot agree with everything.
     """
-    kept = [value for value in values if value is not None]
-    error = statistics.stdev(kept) / math.sqrt(len(kept)) if len(kept) > 1 else None
-    accepted = within(paper, tolerance + min(2 * (error or 0.0), tolerance))
-    ours = statistics.fmean(kept) if kept else math.nan
-    failed = len(values) - len(kept)
-    return Row(
-        id, source, quantity, paper, ours, error, accepted, ideal, reason, len(values), failed
-    )
+    row = claim_row(id, source, quantity, values, reason=reason)
+    accepted = within(paper, tolerance + min(2 * (row.uncertainty or 0.0), tolerance))
+    return replace(row, paper=paper, accepted=accepted, ideal=ideal)
 
 
 def score_row(

@@ -51,6 +51,13 @@ class Runner:
             _keep(paths[number], text)
         return [json.loads(str(text)) for text in texts]
 
+    def repeat(
+        self, name: str, function: Callable[..., Any], cases: Sequence[tuple], seeds: Sequence[int]
+    ) -> list[list[Any]]:
+        """For each case, the list of `function(*case, seed)` over the seeds."""
+        results = iter(self.map(name, function, [(*c, seed) for c in cases for seed in seeds]))
+        return [[next(results) for _ in seeds] for _ in cases]
+
     def _path(self, function: Callable[..., Any], task: tuple) -> Path | None:
         if self.store is None:
             return None

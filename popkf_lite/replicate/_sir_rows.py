@@ -34,15 +34,13 @@ def sir_rows(runner: Runner) -> list[Row]:
     batches, size = (4, 125) if runner.full else (1, 40)
     laws = sorted({(population, *TRUTHS[table][:2]) for table, population, _ in cells})
     durations = dict(zip(laws, runner.map("Durations", mean_duration, laws), strict=True))
-    tasks = [
-        (table, population, counts, durations[population, *TRUTHS[table][:2]], size, batch)
+    cases = [
+        (table, population, counts, durations[population, *TRUTHS[table][:2]], size)
         for table, population, counts in cells
-        for batch in range(batches)
     ]
-    fitted, rows = runner.map("Outbreaks", _batch, tasks), _school_rows()
-    for number, cell in enumerate(cells):
+    fitted, rows = runner.repeat("Outbreaks", _batch, cases, range(batches)), _school_rows()
+    for cell, own in zip(cells, fitted, strict=True):
         for method in _METHODS:
-            own = fitted[number * batches : (number + 1) * batches]
             rows += _cell_rows(cell, method, [fit for batch in own for fit in batch[method]])
     return rows
 

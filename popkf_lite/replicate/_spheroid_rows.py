@@ -4,13 +4,12 @@ With even damage the radius does not depend on the grid, so these runs use one s
 """
 
 import math
-import statistics
 from typing import Any
 
 from popkf_lite.baselines._saem import saem
 from popkf_lite.core._errors import DivergenceError
 from popkf_lite.filters._population import population_filter
-from popkf_lite.replicate._rows import Row, score_row
+from popkf_lite.replicate._rows import Row, claim_row, score_row
 from popkf_lite.replicate._runner import Runner
 from popkf_lite.replicate._spheroid import (
     SHOCKS,
@@ -60,16 +59,11 @@ def spheroid_rows(runner: Runner) -> list[Row]:
     settings = [case for _, case, _ in _CASES] + [{"subjects": 20} | s for s in _SCENARIOS.values()]
     rows = []
     for method, form in _FORMS.items():
-        tasks = [(method, seed, case) for case in settings for seed in seeds]
-        flat = runner.map(f"Spheroids, {form}", _task, tasks)
-        scores = [flat[first : first + len(seeds)] for first in range(0, len(flat), len(seeds))]
+        scores = runner.repeat(f"Spheroids, {form}", _task, [(method, s) for s in settings], seeds)
         for (table, case, published), own in zip(_CASES, scores, strict=False):
-            key = ".".join(
-                f"{name}{value:g}" for name, value in case.items() if name != "correlated"
-            )
-            what = ", ".join(
-                f"{name} {value:g}" for name, value in case.items() if name != "correlated"
-            )
+            shown = {name: f"{value:g}" for name, value in case.items() if name != "correlated"}
+            key = ".".join(name + value for name, value in shown.items())
+            what = ", ".join(f"{name} {value}" for name, value in shown.items())
             rows += [
                 score_row(
                     f"spheroid.table{table}.{key}.{method}",
@@ -83,7 +77,7 @@ def spheroid_rows(runner: Runner) -> list[Row]:
                 for name, value in published.items()
             ]
         by_scenario = dict(zip(_SCENARIOS, scores[len(_CASES) :], strict=True))
-        rows += [_claim_row(method, worse, better, by_scenario) for worse, better in _CLAIMS]
+        rows += [_order_row(method, worse, better, by_scenario) for worse, better in _CLAIMS]
 
     by_saem = runner.map("Spheroids, SAEM", _saem_score, [(seed,) for seed in seeds[:10]])
     rows.append(
@@ -109,7 +103,7 @@ def spheroid_rows(runner: Runner) -> list[Row]:
     ]
 
 
-def _task(method: str, seed: int, case: dict[str, Any]) -> dict | None:
+def _task(method: str, case: dict[str, Any], seed: int) -> dict | None:
     return _score(method, seed, **case)
 
 
@@ -151,18 +145,16 @@ def _saem_score(seed: int) -> dict | None:
     return spheroid_scores(result, cohort).to_dict() if result.converged else None
 
 
-def _claim_row(method: str, worse: str, better: str, scores: dict[str, list[Any]]) -> Row:
-    pairs = [pair for pair in zip(scores[worse], scores[better], strict=True) if None not in pair]
-    logs = [math.log10(first["rMSE"] / second["rMSE"]) for first, second in pairs]
-    return Row(
+def _order_row(method: str, worse: str, better: str, scores: dict[str, list[Any]]) -> Row:
+    logs = [
+        None if first is None or second is None else math.log10(first["rMSE"] / second["rMSE"])
+        for first, second in zip(scores[worse], scores[better], strict=True)
+    ]
+    return claim_row(
         f"spheroid.scenarios.{worse}_against_{better}.{method}",
         f"{_PAPER}, Figures 5 and 6",
         f"mean log10 of rMSE({worse}) / rMSE({better}), {_FORMS[method]}",
-        paper=None,
-        ours=statistics.fmean(logs) if logs else math.nan,
-        uncertainty=statistics.stdev(logs) / math.sqrt(len(logs)) if len(logs) > 1 else None,
+        logs,
         accepted=(0.0, math.inf),
         reason="the order is the reverse of the paper's; see chapter 10",
-        fits=len(scores[worse]),
-        failed=len(scores[worse]) - len(pairs),
     )
