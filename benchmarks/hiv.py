@@ -1,7 +1,6 @@
 """The HIV model: its scheme, its observers, identifiability, a simulated trial, and censoring."""
 
 import argparse
-import time
 from collections.abc import Callable
 from functools import partial
 from types import SimpleNamespace
@@ -12,17 +11,19 @@ import pandas as pd
 from scipy.integrate import solve_ivp
 
 import popkf_lite as pk
+from benchmarks import FIRST_SEED
+from benchmarks.timing import timed
 from popkf_lite.core._progress import progress
 from popkf_lite.models import hiv, hiv_equilibrium, hiv_observer
 from popkf_lite.replicate import hiv_patient, hiv_trial
 
-FIRST_SEED = 1000
 STATES = ["Q", "T", "Tstar", "V"]
 OUTPUTS = ["cd4", "viral_load"]
 SUM = {"gamma0": 1, "beta": 1}
 
 
 def rates(x: Any, values: dict[str, float]) -> np.ndarray:
+    """The equations, written apart from the model so that they can judge its scheme."""
     p, (quiescent, target, infected, virus) = SimpleNamespace(**values), x
     infection = np.exp(p.gamma0 + p.beta) * target * virus
     return np.array(
@@ -103,9 +104,7 @@ def scores(estimator: Callable[..., Any], seed: int, *, censored: bool = True) -
     model, cohort, noise_sd, truth = hiv_trial(seed)
     table = cohort.to_frame().drop(columns="viral_load_censored")
     data = cohort if censored else pk.read_data(table, observed=OUTPUTS)
-    start = time.process_time()
-    result = estimator(model, data, noise_sd)
-    seconds = time.process_time() - start
+    seconds, result = timed(partial(estimator, model, data, noise_sd))
 
     found, true = result.population.query("lower < upper"), pd.Series(truth)
     true, varying = true[found.index], ["lam", "mu_Tstar"]

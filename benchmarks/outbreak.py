@@ -2,13 +2,15 @@
 
 import argparse
 import statistics
-import time
+from functools import partial
 
 import numpy as np
+from scipy.stats import chi2
 
 import popkf_lite as pk
-from popkf_lite.replicate import sir_benchmark_coverage, sir_benchmark_fits, sir_benchmark_outbreaks
-from popkf_lite.replicate._sir import ESTIMATED
+from benchmarks.timing import cpu_seconds
+from popkf_lite.replicate import sir_benchmark_outbreaks
+from popkf_lite.replicate._sir import ESTIMATED, sir_benchmark_fits
 
 SEED = 2020
 # Means of λ, γ, p and i0 over 500 other outbreaks, from a separate program written for SIR alone.
@@ -55,23 +57,24 @@ def step(_: int) -> None:
 def speed(replicates: int) -> None:
     outbreaks = sir_benchmark_outbreaks("large", replicates=replicates, seed=SEED)
     model, times, counts, _ = outbreaks
-    seconds = []
-    for series in counts[:20]:
-        start = time.process_time()
-        pk.outbreak.fit(model, times, series, fixed={"tau": 0})
-        seconds.append(time.process_time() - start)
+    fit = partial(pk.outbreak.fit, model, times, fixed={"tau": 0})
+    seconds = [cpu_seconds(partial(fit, series), 1) for series in counts[:20]]
     print(
         f"One ten-start fit: median {statistics.median(seconds):.2f} s, most {max(seconds):.2f} s"
     )
-    start = time.process_time()
-    sir_benchmark_fits(outbreaks)
-    print(f"{replicates} ten-start fits: {time.process_time() - start:.1f} s")
+    together = cpu_seconds(partial(sir_benchmark_fits, outbreaks), 1)
+    print(f"{replicates} ten-start fits: {together:.1f} s")
 
 
 def coverage(replicates: int) -> None:
+    """A 95% profile interval holds the truth if fixing the parameter there costs less than 1.92."""
     outbreaks = sir_benchmark_outbreaks("large", replicates=replicates, seed=SEED)
     for linearise in ("filtered", "path"):
-        print(f"Coverage, {linearise}:", sir_benchmark_coverage(outbreaks, linearise=linearise))
+        highest, shares = sir_benchmark_fits(outbreaks, linearise).loglik, {}
+        for name in ESTIMATED[:3]:
+            held = sir_benchmark_fits(outbreaks, linearise, **{name: outbreaks.truth[name]})
+            shares[name] = float((highest - held.loglik < chi2.ppf(0.95, 1) / 2).mean())
+        print(f"Coverage, {linearise}:", shares)
 
 
 def cells(replicates: int) -> None:

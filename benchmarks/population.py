@@ -1,38 +1,49 @@
 """Accuracy and speed of the population filter and of `fit`, on the pharmacokinetic benchmark."""
 
 import argparse
-import statistics
 import tracemalloc
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+import pandas as pd
+
 import popkf_lite as pk
+from benchmarks import FIRST_SEED
 from benchmarks.timing import cpu_seconds
 from popkf_lite.core._progress import progress
 from popkf_lite.replicate import pk_benchmark_cohort, pk_benchmark_model
 
-FIRST_SEED = 1000
+
+def scored(
+    name: str, estimator: Callable[[pk.Cohort], Any], noise: float, replicates: int
+) -> pd.DataFrame:
+    """The criteria of `estimator` on cohorts of 100 patients, and whether it `converged`."""
+    rows = []
+    for seed in progress(range(FIRST_SEED, FIRST_SEED + replicates), name):
+        cohort = pk_benchmark_cohort(100, noise, seed)
+        result = estimator(cohort)
+        rows.append({**pk.criteria(result, cohort).loc["all"], "converged": result.converged})
+    return pd.DataFrame(rows)
+
+
+def error_in_words(scores: pd.DataFrame) -> str:
+    return f"MSE {scores.MSE.mean():.4f} ± {scores.MSE.sem():.4f} (worst {scores.MSE.max():.3f})"
 
 
 def accuracy(replicates: int) -> None:
     model = pk_benchmark_model(closed_form=False)
     for noise in (0.3, 1.0):
-        cohorts = [pk_benchmark_cohort(100, noise, FIRST_SEED + r) for r in range(replicates)]
         estimators: dict[str, Callable[..., Any]] = {
             "fit": partial(pk.fit, model),
             "filter, 3 loops": partial(pk.population_filter, model, noise_sd=noise, loops=3),
             "filter, 1 pass": partial(pk.population_filter, model, noise_sd=noise),
         }
         for name, estimator in estimators.items():
-            results = [estimator(cohort) for cohort in progress(cohorts, name)]
-            scores = [pk.criteria(r, c).loc["all"] for r, c in zip(results, cohorts, strict=True)]
-            errors = [score["MSE"] for score in scores]
+            scores = scored(name, estimator, noise, replicates)
             print(
-                f"noise {noise:g}, {name}: MSE {statistics.mean(errors):.4f} "
-                f"± {statistics.stdev(errors) / replicates**0.5:.4f} (worst {max(errors):.3f}), "
-                f"coverage {statistics.mean(score['COV'] for score in scores):.1f}%, "
-                f"{sum(not result.converged for result in results)} not converged"
+                f"noise {noise:g}, {name}: {error_in_words(scores)}, "
+                f"coverage {scores.COV.mean():.1f}%, {(~scores.converged).sum()} not converged"
             )
 
 

@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 
 import popkf_lite as pk
-from benchmarks.population import FIRST_SEED
+from benchmarks import FIRST_SEED
+from benchmarks.population import error_in_words, scored
 from benchmarks.timing import cpu_seconds
+from popkf_lite.core._estimates import Z_95
 from popkf_lite.core._progress import progress
 from popkf_lite.replicate import (
     lockdown_levels,
@@ -43,7 +45,7 @@ def exactness() -> None:
         mean=np.zeros(2 * count),
         cov=each(np.diag([0.2**2, 0.5**2])) + np.kron(one, np.diag([1 - 0.2**2 / count, 0])),
     )
-    upper = exact.means + 1.959963984540054 * np.sqrt(np.diagonal(exact.covs, axis1=1, axis2=2))
+    upper = exact.means + Z_95 * np.sqrt(np.diagonal(exact.covs, axis1=1, axis2=2))
     for points in ("canonical", "star", "simplex"):
         result = pk.population_filter(model, cohort, 0.4, form="reduced", points=points)
         rows = result.history.query("step > 0").sort_values("step", kind="stable")
@@ -57,16 +59,13 @@ def exactness() -> None:
 
 def clusters(replicates: int) -> None:
     model = pk_benchmark_model()
-    cohorts = [pk_benchmark_cohort(100, 0.3, FIRST_SEED + r) for r in range(replicates)]
     for count, basis in ((None, "soft"), (20, "soft"), (5, "soft"), (4, "pca")):
         name = f"clusters={count}, basis={basis}" if count else "no clusters"
         run = partial(pk.population_filter, model, noise_sd=0.3, loops=3)
-        run = partial(run, clusters=count, basis=basis)
-        scores = pd.DataFrame([pk.criteria(run(c), c).loc["all"] for c in progress(cohorts, name)])
+        scores = scored(name, partial(run, clusters=count, basis=basis), 0.3, replicates)
         print(
-            f"{name}: MSE {scores['MSE'].mean():.4f} ± {scores['MSE'].sem():.4f} "
-            f"(worst {scores['MSE'].max():.3f}), claimed sd {scores['STD'].mean():.3f}, "
-            f"coverage {scores['COV'].mean():.1f}%"
+            f"{name}: {error_in_words(scores)}, claimed sd {scores.STD.mean():.3f}, "
+            f"coverage {scores.COV.mean():.1f}%"
         )
 
 

@@ -12,16 +12,15 @@ import pandas as pd
 from scipy.integrate import cumulative_trapezoid
 
 import popkf_lite as pk
-from benchmarks.population import FIRST_SEED
+from benchmarks import FIRST_SEED
 from benchmarks.timing import cpu_seconds
 from popkf_lite.replicate import (
     spheroid_benchmark_cohort,
     spheroid_benchmark_model,
-    spheroid_benchmark_observer,
     spheroid_best_scores,
     spheroid_scores,
 )
-from popkf_lite.replicate._spheroid import TIMES
+from popkf_lite.replicate._spheroid import TIMES, spheroid_benchmark_observer
 
 NOISE, PAPER_STEP = 0.08, 0.2
 SHOCK = {"damaged": 0.6, "surviving": 0.85, "boost": 2.0}

@@ -12,23 +12,25 @@ import numpy as np
 import pandas as pd
 
 import popkf_lite as pk
+from benchmarks import FIRST_SEED
 from benchmarks.peers import Outcome
 from benchmarks.timing import timed
 from popkf_lite.core._simulation import SimulatedCohort
 from popkf_lite.core._types import Array
 from popkf_lite.replicate import pk_benchmark_cohort, pk_benchmark_model
 
-SEED, NOISE, SUBJECTS = 1000, 0.3, 100
+NOISE, SUBJECTS = 0.3, 100
 # From the vague prior a plain pass fails in any program, so both filters start near the truth.
 NEAR, PRIOR_SD, BETWEEN_SD = {"ka": -4.4, "ke": -5.4, "V": -4.1}, 0.2, 0.2
 
 
 def _mse(log_estimates: Array, cohort: SimulatedCohort) -> float:
+    """The MSE of `pk.criteria`, for a peer's bare estimates."""
     return float(np.mean((log_estimates - np.log(cohort.truth.to_numpy())) ** 2))
 
 
 def our_pass() -> Outcome:
-    cohort = pk_benchmark_cohort(SUBJECTS, NOISE, SEED)
+    cohort = pk_benchmark_cohort(SUBJECTS, NOISE, FIRST_SEED)
     near = {name: pk.Parameter(np.exp(guess), PRIOR_SD, BETWEEN_SD) for name, guess in NEAR.items()}
     model = pk_benchmark_model().with_parameters(**near)
     seconds, result = timed(partial(pk.population_filter, model, cohort, NOISE), 21)
@@ -38,7 +40,7 @@ def our_pass() -> Outcome:
 def filterpy_pass() -> Outcome:
     from filterpy.kalman import MerweScaledSigmaPoints, UnscentedKalmanFilter
 
-    cohort, size = pk_benchmark_cohort(SUBJECTS, NOISE, SEED), 5 * SUBJECTS
+    cohort, size = pk_benchmark_cohort(SUBJECTS, NOISE, FIRST_SEED), 5 * SUBJECTS
     y = cohort.to_frame().pivot(index="time", columns="subject", values="y")
 
     def step(stacked: Array, dt: float) -> Array:
@@ -72,7 +74,7 @@ def filterpy_pass() -> Outcome:
 
 
 def _cohorts(subjects: int, noise: float, count: int) -> list[SimulatedCohort]:
-    return [pk_benchmark_cohort(subjects, noise, SEED + number) for number in range(count)]
+    return [pk_benchmark_cohort(subjects, noise, FIRST_SEED + number) for number in range(count)]
 
 
 def _summed_up(seconds: list[float], errors: list[float], count: int) -> Outcome:
@@ -106,9 +108,9 @@ def nlme_fits(subjects: int, noise: float, count: int) -> Outcome:
 
 
 def at_scale(estimator: str, subjects: int) -> Outcome:
-    model, cohort = pk_benchmark_model(), pk_benchmark_cohort(subjects, NOISE, SEED)
+    model, cohort = pk_benchmark_model(), pk_benchmark_cohort(subjects, NOISE, FIRST_SEED)
     options: dict[str, Callable[..., Any]] = {
-        "fit": partial(pk.fit),
+        "fit": pk.fit,
         "filter": partial(pk.population_filter, noise_sd=NOISE, loops=3),
     }
     seconds, result = timed(

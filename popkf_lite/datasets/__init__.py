@@ -1,7 +1,6 @@
 """The data sets of the book."""
 
 from popkf_lite.datasets._actg315 import actg315
-from popkf_lite.datasets._download import fetch
 from popkf_lite.datasets._france import french_departments
 from popkf_lite.datasets._outbreaks import boarding_school, tristan_da_cunha
 from popkf_lite.datasets._shipped import theophylline
@@ -14,7 +13,6 @@ __all__ = [
     "boarding_school",
     "covid_first_wave",
     "covid_hospitals",
-    "fetch",
     "french_departments",
     "melanoma_sections",
     "melanoma_spheroids",

@@ -6,15 +6,11 @@ from popkf_lite.replicate._hospital_counts import hospital_stay
 from popkf_lite.replicate._lockdown import lockdown_cohort, lockdown_levels, lockdown_track
 from popkf_lite.replicate._pk import pk_benchmark_cohort, pk_benchmark_model
 from popkf_lite.replicate._simulated_france import simulated_france
-from popkf_lite.replicate._sir import (
-    sir_benchmark_coverage,
-    sir_benchmark_fits,
-    sir_benchmark_outbreaks,
-)
+from popkf_lite.replicate._sir import sir_benchmark_fits, sir_benchmark_outbreaks  # noqa: F401
 from popkf_lite.replicate._spheroid import (
     spheroid_benchmark_cohort,
     spheroid_benchmark_model,
-    spheroid_benchmark_observer,
+    spheroid_benchmark_observer,  # noqa: F401
     spheroid_shock_cohort,
     spheroid_shock_model,
 )
@@ -31,12 +27,9 @@ __all__ = [
     "pk_benchmark_cohort",
     "pk_benchmark_model",
     "simulated_france",
-    "sir_benchmark_coverage",
-    "sir_benchmark_fits",
     "sir_benchmark_outbreaks",
     "spheroid_benchmark_cohort",
     "spheroid_benchmark_model",
-    "spheroid_benchmark_observer",
     "spheroid_best_scores",
     "spheroid_scores",
     "spheroid_shock_cohort",

@@ -63,6 +63,7 @@ def simulated_france(seed: int = 0, *, weekend: float = 0.0) -> pd.DataFrame:
         wave = np.sqrt(2) * _WAVE_SD * fallen * np.sin(2 * np.pi * t / _WAVE_DAYS + phase)
         return (b_init - (b_init - b_end) * fallen) * np.exp(wave)
 
+    # Solved apart from `seirah`, so that the truth does not share the errors of its Euler steps.
     def rates(t: float, flat: Array) -> Array:
         S, E, I, A, H = flat.reshape(5, count)  # noqa: E741
         infected, onset, admitted = b(t) * S * (I + p.alpha * A), E / p.D_E, (1 - p.r_I) * I / p.D_q

@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.stats import chi2
 
 from popkf_lite import outbreak
 from popkf_lite.core._checks import as_count, check_choice
@@ -119,26 +118,9 @@ def mean_duration(population: int, transmission: float, recovery: float) -> floa
     return float(0.25 * ((~np.isnan(outbreaks.counts)).sum(1).mean() - 0.5))
 
 
-def sir_benchmark_fits(outbreaks: Outbreaks, *, linearise: str = "filtered") -> pd.DataFrame:
-    """The estimates for each outbreak, with τ held at its true value of 0."""
-    return _fits(outbreaks, linearise)
-
-
-def sir_benchmark_coverage(
-    outbreaks: Outbreaks, *, linearise: str = "filtered"
-) -> dict[str, float]:
-    """The share of 95% profile intervals that contain the true λ, γ and p.
-
-    An interval contains the truth if holding the parameter there costs less than 1.92.
-    """
-    highest = _fits(outbreaks, linearise).loglik
-    falls = {
-        name: highest - _fits(outbreaks, linearise, **{name: outbreaks.truth[name]}).loglik
-        for name in ESTIMATED[:3]
-    }
-    return {name: float((fall < chi2.ppf(0.95, 1) / 2).mean()) for name, fall in falls.items()}
-
-
-def _fits(outbreaks: Outbreaks, linearise: str, **held: float) -> pd.DataFrame:
+def sir_benchmark_fits(
+    outbreaks: Outbreaks, linearise: str = "filtered", **held: float
+) -> pd.DataFrame:
+    """The estimates for each outbreak, with τ at its true value of 0 and any others `held`."""
     model, times, counts, _ = outbreaks
     return outbreak.fit_many(model, times, counts, fixed={"tau": 0, **held}, linearise=linearise)

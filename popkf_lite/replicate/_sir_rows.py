@@ -9,7 +9,13 @@ from popkf_lite.datasets._outbreaks import boarding_school
 from popkf_lite.models._sir import sir
 from popkf_lite.replicate._rows import Row, mean_row, within
 from popkf_lite.replicate._runner import Runner
-from popkf_lite.replicate._sir import ESTIMATED, Outbreaks, major_outbreaks, mean_duration
+from popkf_lite.replicate._sir import (
+    ESTIMATED,
+    Outbreaks,
+    major_outbreaks,
+    mean_duration,
+    sir_benchmark_fits,
+)
 from popkf_lite.replicate._sir_published import ESTIMATES, TRUTHS
 
 _PAPER = "Narci 2020"
@@ -56,9 +62,7 @@ def _batch(
 
 def _estimates(outbreaks: Outbreaks, counts: Array, linearise: str) -> list[list[float] | None]:
     try:
-        fits = outbreak.fit_many(
-            outbreaks.model, outbreaks.times, counts, fixed={"tau": 0}, linearise=linearise
-        )
+        fits = sir_benchmark_fits(outbreaks._replace(counts=counts), linearise)
     except (DataError, DivergenceError):
         if len(counts) == 1:
             return [None]

@@ -116,9 +116,9 @@ def spheroid_benchmark_cohort(
     )
 
 
-def spheroid_benchmark_observer(*, step: float = 1.0, settle: float = 0.0) -> Observer:
+def spheroid_benchmark_observer(*, step: float = 1.0) -> Observer:
     """The paper's observer: a gain on the radius of 0.21 an hour until hour 20, then 0.01."""
-    return Observer({("R", "radius"): lambda t: 0.01 + 0.2 * (t < 20)}, step=step, settle=settle)
+    return Observer({("R", "radius"): lambda t: 0.01 + 0.2 * (t < 20)}, step=step)
 
 
 def spheroid_shock_model(*, shells: int = 20) -> Model:

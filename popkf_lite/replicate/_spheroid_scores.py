@@ -96,6 +96,7 @@ def _log_truth(cohort: SimulatedCohort) -> Array:
 
 
 def _scores(truth: Array, estimate: Array, sd: Array) -> pd.Series:
+    # Not `criteria`: this paper divides sums, and the exact posterior is no estimator's result.
     error = truth - estimate
     scores = {
         "rMSE": (error**2).sum() / (truth**2).sum(),

@@ -7,7 +7,8 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 import pytest
 
 import popkf_lite as pk
-from popkf_lite.datasets import _download, fetch
+from popkf_lite.datasets import _download
+from popkf_lite.datasets._download import fetch
 
 NAME, CONTENT = "counts.csv", b"day,count\n" + b"1,2\n" * 5000
 

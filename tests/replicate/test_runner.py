@@ -75,6 +75,10 @@ def test_an_interrupted_run_resumes_but_not_from_other_settings_or_code(tmp_path
     assert log.read_text() == "0123" + "5" + "1" + "0123"
 
 
+def test_repeats_are_grouped_by_case():
+    assert Runner().repeat("", pow, [(2,), (3,)], range(3)) == [[1, 2, 4], [1, 3, 9]]
+
+
 def test_a_store_that_cannot_be_written_is_named(tmp_path):
     (tmp_path / "file").touch()
     with pytest.raises(pk.PopkfError, match="--store"):

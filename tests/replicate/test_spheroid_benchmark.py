@@ -6,12 +6,12 @@ import popkf_lite as pk
 from popkf_lite.replicate import (
     spheroid_benchmark_cohort,
     spheroid_benchmark_model,
-    spheroid_benchmark_observer,
     spheroid_best_scores,
     spheroid_scores,
     spheroid_shock_cohort,
     spheroid_shock_model,
 )
+from popkf_lite.replicate._spheroid import spheroid_benchmark_observer
 
 OBSERVER = spheroid_benchmark_observer(step=3.0)
 
