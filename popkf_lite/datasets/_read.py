@@ -45,7 +45,8 @@ def read_data(
 
     Start with the path alone. Where the table could be read in two ways, the error names the row
     and the argument that settles it. Print the result, to see what was read and what was skipped.
-    Column names match whatever their case, spacing and units.
+    Column names match whatever their case, spacing and units. But `T`, which may count cells, is
+    not `t`: it is the time only if `time` names it, or it has a unit of time or holds clock times.
 
     Args:
         path_or_frame: A file's path, an open file, a DataFrame or a dictionary of columns.
@@ -129,6 +130,7 @@ def read_data(
         columns = Columns(subjects, times, [value], None, named, kept, settled=False)
         _drop_unnamed(table)
     else:
+        table.claimed = {name for c in wanted.values() for name in _names.matches(c, table.free)}
         subjects, times = _visits.subject_columns(table, subject), _visits.time_columns(table, time)
         if set(subjects) & set(times):
             raise DataError(f"{times[0]!r} cannot be both the subject and the time.")

@@ -72,6 +72,8 @@ def matches(wanted: object, names: Collection[str]) -> list[str]:
     if str(wanted) in names:
         return [str(wanted)]
     target = key(wanted)
+    if target == "t":
+        names = [name for name in names if _is_capital_t(name) == _is_capital_t(str(wanted))]
     for reduce in (lambda n: key(unnumbered(n)), lambda n: key(_BRACKETS.sub("", n)), bare_key):
         if target and (found := [name for name in names if reduce(name) == target]):
             return found
@@ -80,7 +82,15 @@ def matches(wanted: object, names: Collection[str]) -> list[str]:
 
 def spelt(spellings: Collection[str], names: Iterable[str]) -> list[str]:
     """The names that are one of the usual `spellings`."""
-    return [name for name in names if key(name) in spellings or bare_key(name) in spellings]
+    found = [name for name in names if key(name) in spellings or bare_key(name) in spellings]
+    return [name for name in found if not _is_capital_t(name)]
+
+
+def _is_capital_t(name: str) -> bool:
+    """T is as often a count of cells or a temperature as it is t, unless it has a unit of time."""
+    first, *rest = words(name) or [""]
+    letters = filter(str.isalpha, name)
+    return first == "t" and next(letters, "") == "T" and not (rest and rest[0] in TIME_UNITS)
 
 
 def numbered(names: list[str]) -> list[str]:

@@ -62,8 +62,12 @@ def value_columns(
         return [table.named(value, "output")], label
     if wanted and len(found) == len(wanted):
         return columns, label
-    if wanted and not (label or spelt(COMPARTMENT, table.columns)):
-        table.named(next(c for n, c in wanted.items() if n not in found), "observed", _WIDE)
+    if wanted and not (label or spelt(COMPARTMENT, table.free)):
+        used = table.named(next(c for n, c in wanted.items() if n not in found), "observed", _WIDE)
+        raise DataError(
+            f"observed= asks for {used!r}, which is already the subject, the time or a covariate "
+            f"of {table.source}. Give each column one role."
+        )
     rest = [name for name in table.free if not name.endswith(CENSORED)]
     column = table.usual(("dv",)) or table.usual(VALUE, "observed")
     if column is None and len(rest) > 1:

@@ -29,6 +29,7 @@ class Table:
     missing: Collection[Any] | None = None
     notes: list[str] = field(default_factory=list)
     taken: set[str] = field(default_factory=set)
+    claimed: set[str] = field(default_factory=set)  # by an argument, so no guess may take them
     _coded: dict[str, tuple[np.ndarray, Index, list[Any]]] = field(default_factory=dict)
 
     def distinct(self, name: str) -> tuple[Index, list[Any]]:
@@ -54,7 +55,7 @@ class Table:
 
     def usual(self, spellings: Collection[str], argument: str = "") -> str | None:
         """Take the column that has one of the usual `spellings`, if there is one."""
-        found = spelt(spellings, self.free)
+        found = spelt(spellings, (name for name in self.free if name not in self.claimed))
         advice = f"Choose one with {argument}=." if argument else "Rename or delete all but one."
         return self._take(found, advice) if found else None
 

@@ -9,7 +9,7 @@ from popkf_lite.core._checks import listed
 from popkf_lite.core._errors import DataError
 from popkf_lite.core._types import Mask
 from popkf_lite.datasets._reader._labels import texts
-from popkf_lite.datasets._reader._names import DATE, SUBJECT, TIME, key, spelt
+from popkf_lite.datasets._reader._names import DATE, SUBJECT, TIME, key, matches, spelt
 from popkf_lite.datasets._reader._table import Table
 from popkf_lite.datasets._reader._times import Origin, Times, has_clocks, read_times
 
@@ -33,7 +33,8 @@ def time_columns(table: Table, time: Any) -> list[str]:
     """The column of times; or, where the table has both, those of the date and of the clock."""
     dates = spelt((*DATE, "dat1", "dat2", "dat3"), table.free)
     if time is None:
-        clocks = [name for name in spelt(TIME, table.free) if has_clocks(table, name)]
+        possible = spelt(TIME, table.free) + matches("T", table.free)
+        clocks = [name for name in dict.fromkeys(possible) if has_clocks(table, name)]
         time = clocks[0] if len(clocks) == len(dates) == 1 else table.usual(TIME, "time")
     if time is None:
         raise DataError(

@@ -60,6 +60,12 @@ def test_a_wide_table_keeps_covariates_replicates_and_limits(read, rows):
         ("rabbit,time,y\n1,0,1\n1,2,1\n2,1,2\n", {}, "subject='rabbit'"),
         ("arm,mouse,day,y\nA,1,0,1\nB,1,0,2\n", {}, "Row 3 .*another 'arm'"),
         ("id,day,time,y\n1,1,2,3\n", {}, "'day', 'time' could each be meant.*time="),
+        ("id,dpi,T,V\n1,0,500,3\n", {"observed": "V"}, "is the time, with time="),
+        ("id,dpi,T,V\n1,0,500,3\n", {"observed": ["T", "V"]}, "is the time, with time="),
+        ("id,t,V\n1,0,3\n", {"observed": "T"}, "no column 'T'"),
+        ("id,age,y\n1,0,3\n", {"time": "age", "observed": "age"}, "'age', which is already"),
+        ("id,time,a,b\n1,0,3,4\n", {"observed": "a", "covariates": {"c": "a"}}, "already"),
+        ("id,time,DV,CMT\n1,0,3,1\n", {"observed": ["a", "b"], "covariates": "CMT"}, "no column"),
         ("id,time,DV,DVID\n1,0,1,1\n1,0,2,2\n", {"observed": "DV"}, "Row 3 .*several outputs"),
         ("id,time,DV,CMT\n1,0,1,2\n1,1,2,3\n", {"observed": "DV"}, "Row 3 .*several outputs"),
         ("id,time,DV,DVID\n1,0,1,1\n1,0,2,2\n", {"observed": {"a": 3}}, "asks for 3"),
@@ -69,6 +75,36 @@ def test_a_wide_table_keeps_covariates_replicates_and_limits(read, rows):
 def test_a_doubtful_layout_is_refused(read, text, options, message):
     with pytest.raises(pk.PopkfError, match=message):
         read(text, **options)
+
+
+@pytest.mark.parametrize(
+    ("header", "options"),
+    [
+        ("id,time,T", {}),
+        ("id,t,T", {}),
+        ("id,Day,T (cells/µL)", {}),
+        ("id,Day,T*", {}),
+        ("id,T (h),T", {}),
+        ("id,t (h),T", {"time": "t", "observed": "T"}),
+        ("id,t (h),T (cells/µL)", {"time": "t", "observed": "T"}),
+        ("id,T,y", {"time": "T"}),
+        ("id,time,years", {"observed": "years"}),
+        ("id,time,donor", {"observed": "donor"}),
+    ],
+)
+def test_a_measurement_is_not_taken_for_the_time_or_the_subject(read, rows, header, options):
+    assert rows(read(f"{header}\n1,0,500\n1,7,600\n", **options)) == [[1, 0, 500], [1, 7, 600]]
+
+
+def test_a_column_t_does_not_hide_a_wide_table_or_the_time_of_a_dose(read, rows):
+    assert rows(read("id,T,Day 0,Day 7\n1,500,1,2\n")) == [[1, 0, 1, 500], [1, 7, 2, 500]]
+    cohort = read("id,t,y\n1,0,1\n", doses={"time": [2], "amount": [9], "T": [500]})
+    assert cohort.doses["time"].tolist() == [2]
+
+
+def test_a_column_t_of_clock_times_is_joined_to_the_date(read, rows):
+    text = "id,Date,T,y\n1,2024-03-01,08:00,5\n1,2024-03-02,09:30,6\n"
+    assert rows(read(text, time_zero="subject")) == [[1, 0, 5], [1, 25.5, 6]]
 
 
 def test_doubts_about_subjects_are_settled_by_an_argument(read, rows):
