@@ -9,7 +9,13 @@ from popkf_lite.datasets._outbreaks import boarding_school
 from popkf_lite.models._sir import sir
 from popkf_lite.replicate._rows import Row, mean_row, within
 from popkf_lite.replicate._runner import Runner
-from popkf_lite.replicate._sir import ESTIMATED, Outbreaks, major_outbreaks, mean_duration
+from popkf_lite.replicate._sir import (
+    ESTIMATED,
+    Outbreaks,
+    major_outbreaks,
+    mean_duration,
+    sir_benchmark_fits,
+)
 from popkf_lite.replicate._sir_published import ESTIMATES, TRUTHS
 
 _PAPER = "Narci 2020"
@@ -34,15 +40,13 @@ def sir_rows(runner: Runner) -> list[Row]:
     batches, size = (4, 125) if runner.full else (1, 40)
     laws = sorted({(population, *TRUTHS[table][:2]) for table, population, _ in cells})
     durations = dict(zip(laws, runner.map("Durations", mean_duration, laws), strict=True))
-    tasks = [
-        (table, population, counts, durations[population, *TRUTHS[table][:2]], size, batch)
+    cases = [
+        (table, population, counts, durations[population, *TRUTHS[table][:2]], size)
         for table, population, counts in cells
-        for batch in range(batches)
     ]
-    fitted, rows = runner.map("Outbreaks", _batch, tasks), _school_rows()
-    for number, cell in enumerate(cells):
+    fitted, rows = runner.repeat("Outbreaks", _batch, cases, range(batches)), _school_rows()
+    for cell, own in zip(cells, fitted, strict=True):
         for method in _METHODS:
-            own = fitted[number * batches : (number + 1) * batches]
             rows += _cell_rows(cell, method, [fit for batch in own for fit in batch[method]])
     return rows
 
@@ -58,9 +62,7 @@ def _batch(
 
 def _estimates(outbreaks: Outbreaks, counts: Array, linearise: str) -> list[list[float] | None]:
     try:
-        fits = outbreak.fit_many(
-            outbreaks.model, outbreaks.times, counts, fixed={"tau": 0}, linearise=linearise
-        )
+        fits = sir_benchmark_fits(outbreaks._replace(counts=counts), linearise)
     except (DataError, DivergenceError):
         if len(counts) == 1:
             return [None]
