@@ -33,6 +33,16 @@ class SimulatedCohort(Cohort):
     true_states: pd.DataFrame
     _between_sd: pd.Series
 
+    def select(self, subjects: Any) -> "SimulatedCohort":
+        """Keep only some subjects, with their truth."""
+        kept = super().select(subjects)
+        part = SimulatedCohort(kept._frame, kept.observed, kept.doses)
+        part.truth = self.truth.loc[part.subjects]
+        rows = self.true_states["subject"].isin(part.subjects)
+        part.true_states = self.true_states[rows].reset_index(drop=True)
+        part._between_sd = self._between_sd
+        return part
+
 
 def simulate(
     model: Model,

@@ -6,11 +6,10 @@ from popkf_lite.replicate._hospital_counts import hospital_stay
 from popkf_lite.replicate._lockdown import lockdown_cohort, lockdown_levels, lockdown_track
 from popkf_lite.replicate._pk import pk_benchmark_cohort, pk_benchmark_model
 from popkf_lite.replicate._simulated_france import simulated_france
-from popkf_lite.replicate._sir import sir_benchmark_fits, sir_benchmark_outbreaks  # noqa: F401
+from popkf_lite.replicate._sir import sir_benchmark_outbreaks
 from popkf_lite.replicate._spheroid import (
     spheroid_benchmark_cohort,
     spheroid_benchmark_model,
-    spheroid_benchmark_observer,  # noqa: F401
     spheroid_shock_cohort,
     spheroid_shock_model,
 )

@@ -227,3 +227,11 @@ def test_a_faulty_model_is_named(changes, message):
 def test_a_faulty_argument_is_named(call, message):
     with pytest.raises(pk.PopkfError, match=message):
         call(pk.models.oral_dose(100))
+
+
+def test_a_selection_keeps_the_truth_of_its_subjects():
+    cohort = pk.simulate_cohort(pk.models.oral_dose(dose=320), [1, 2], subjects=4, noise_sd=0.5)
+    part = cohort.select([3, 1])
+    assert part.truth.equals(cohort.truth.loc[[1, 3]])
+    assert part.true_states["subject"].tolist() == [1, 1, 3, 3]
+    assert part.to_frame()["subject"].tolist() == [1, 1, 3, 3]

@@ -9,13 +9,14 @@ import json
 import re
 import socket
 import tomllib
+from contextlib import suppress
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 import pandas as pd
 import pytest
 
-from popkf_lite import plots
+from popkf_lite import PopkfError, plots
 from popkf_lite.exercises._check import EXERCISES
 from popkf_lite.workshop._handout import write_notebooks
 from tools.pages import absent_data, executable_pages, is_lesson
@@ -73,7 +74,8 @@ def verdict(program, namespace):
     own = dict(namespace)
     # A solution's own assertions would stop a mistake before the check could see it.
     steps = [step for step in steps if not isinstance(step, ast.Assert)]
-    exec(compile(ast.Module(steps, []), "exercise", "exec"), own)
+    with suppress(PopkfError):  # a student whose cell fails goes on to the check
+        exec(compile(ast.Module(steps, []), "exercise", "exec"), own)
     return eval(ast.unparse(check), own)
 
 

@@ -8,6 +8,7 @@ from scipy.stats import multivariate_normal, norm
 
 import popkf_lite as pk
 from popkf_lite.replicate import pk_benchmark_cohort, pk_benchmark_model
+from popkf_lite.replicate._spheroid import spheroid_benchmark_observer
 
 Z = norm.ppf(0.975)
 NOISE = 0.4
@@ -219,7 +220,7 @@ def test_a_filter_that_loses_track_says_so(line_model):
 def test_a_runaway_behind_an_observer_is_reported():
     model, observer = (
         pk.replicate.spheroid_benchmark_model(),
-        pk.replicate.spheroid_benchmark_observer(),
+        spheroid_benchmark_observer(),
     )
     cohort = pk.replicate.spheroid_benchmark_cohort(20, seed=1014)
     with pytest.warns(pk.ConvergenceWarning, match="'k' lies further from its guess"):

@@ -4,6 +4,7 @@ from numpy.testing import assert_allclose
 
 import popkf_lite as pk
 from popkf_lite.outbreak import fit, fit_many, log_likelihood, simulate
+from popkf_lite.replicate._sir import sir_benchmark_fits
 
 ONE_BOY = {"i0": 1 / 763}
 NAMES = ["transmission", "recovery", "reporting", "tau"]
@@ -104,7 +105,7 @@ def test_a_batch_gives_what_single_fits_give():
 
 def test_the_study_recovers_the_truth():
     outbreaks = pk.replicate.sir_benchmark_outbreaks("large", replicates=25)
-    fits = pk.replicate.sir_benchmark_fits(outbreaks)
+    fits = sir_benchmark_fits(outbreaks)
     for name, truth in outbreaks.truth.items():
         assert abs(fits[name].mean() - truth) < 4 * fits[name].sem()
 
