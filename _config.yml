@@ -41,6 +41,7 @@ sphinx:
     autodoc_typehints: none
     autodoc_member_order: bysource
     napoleon_use_ivar: true
+    napoleon_attr_annotations: false
     bibtex_reference_style: author_year
     bibtex_default_style: plain
     html_static_path: [book/_static]

@@ -1,13 +1,14 @@
 """Where the book's pages and notebooks are, and what running them needs."""
 
 import os
+import re
 from pathlib import Path
 
 import pooch
 import yaml
 
 ROOT = Path(__file__).resolve().parents[1]
-BOOK, NOTEBOOKS = ROOT / "book", ROOT / "notebooks"
+BOOK, NOTEBOOKS, SITE = ROOT / "book", ROOT / "notebooks", ROOT / "_build" / "html"
 # No progress bars in stored output, and no threads, whose rounding varies from run to run.
 QUIET = {"TQDM_DISABLE": "1", "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 
@@ -15,6 +16,11 @@ QUIET = {"TQDM_DISABLE": "1", "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1
 def front_matter(page: Path) -> dict:
     text = page.read_text(encoding="utf-8")
     return yaml.safe_load(text.split("---\n")[1]) if text.startswith("---\n") else {}
+
+
+def book_pages() -> list[str]:
+    """Every page in the order of reading, as "book/welcome"."""
+    return re.findall(r"(?:root|file): (\S+)", (ROOT / "_toc.yml").read_text(encoding="utf-8"))
 
 
 def executable_pages() -> list[Path]:
