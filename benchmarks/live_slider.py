@@ -31,8 +31,12 @@ OPTIONS = [
     "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
     "--LabApp.extension_manager=readonly",
 ]
+KERNEL_IS_READY = """() =>
+    window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel?.status == "idle"
+"""
 WATCH = """box => {
-    window.answer = new Promise(resolve => {
+    window.answer = new Promise((resolve, reject) => {
+        setTimeout(() => reject("The figure did not change."), 10000);
         let pressed;
         addEventListener("keydown", () => pressed = performance.now(), {once: true, capture: true});
         box.querySelector("img").addEventListener(
@@ -72,11 +76,12 @@ def jupyterlab(folder: Path) -> Iterator[str]:
 
 
 def run_and_move(tab: Page) -> list[float]:
-    tab.wait_for_selector("text=Idle", state="attached")
+    tab.wait_for_function(KERNEL_IS_READY)
     tab.evaluate("jupyterapp.commands.execute('notebook:run-all-cells')")
     errors = tab.locator("[data-mime-type='application/vnd.jupyter.stderr']").all_text_contents()
     if errors:
         sys.exit(errors[0])
+    tab.wait_for_timeout(2000)  # for the last figures to be laid out
     seconds = []
     for box in tab.locator(".widget-vbox:has(.noUi-handle)").all():
         handle = box.locator(".noUi-handle")

@@ -18,6 +18,7 @@ def test_every_public_name_is_described_with_an_example(package):
     module = importlib.import_module(package)
     for name in (name for name in module.__all__ if callable(getattr(module, name))):
         assert f"automodule:: {package}\n" in REFERENCE or f"{package}.{name}\n" in REFERENCE, name
+        assert getattr(module, name).__doc__.count("Args:") <= 1, name
         if not name.startswith(DOWNLOADS) and not name.endswith("Warning"):
             assert ">>>" in getattr(module, name).__doc__, name
 

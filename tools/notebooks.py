@@ -32,7 +32,10 @@ def generate(page: Path) -> NotebookNode:
         if not _code_cells(cells):
             folded = {"tags": ["setup"], "jupyter": {"source_hidden": True}}
             cells.append(new_code_cell(setup_cell(repository()), metadata=folded))
-        cells.append(new_code_cell(cell.source, metadata=_metadata(tags, converter.in_solution)))
+        # Jupyter shows the first line of a folded cell, and a description would spoil a prediction.
+        covered = "hide-input" in tags and cell.source.startswith("# alt:")
+        source = "# The code of a figure.\n" * covered + cell.source
+        cells.append(new_code_cell(source, metadata=_metadata(tags, converter.in_solution)))
     cells = [cell for cell in [*cells, new_markdown_cell(converter.references())] if cell.source]
     for number, cell in enumerate(cells):
         cell.id = f"cell-{number}"

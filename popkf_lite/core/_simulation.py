@@ -106,15 +106,6 @@ def simulate_cohort(
     """Draw subjects, numbered from 1, from a population, and measure them with noise.
 
     Args:
-        times: The same for everyone, or one list for each subject.
-        noise_sd: The size of each output's error; see `Noise`.
-        values: True population values that replace the guesses, and covariates: one value for
-            everyone, or one for each subject.
-        between_sd: True between-subject sds that replace the model's.
-        doses: As for `simulate`. Everyone gets them, unless there is a `subject` column.
-        detection_limit: For these outputs, lower measurements are censored at the limit.
-
-    Args:
         model: The `Model` of the population.
         times: The same for everyone, or one list for each subject.
         subjects: How many to draw.

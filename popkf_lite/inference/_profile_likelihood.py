@@ -98,12 +98,6 @@ def profile_likelihood(
     Args:
         result: From `fit` or `population_filter`.
         parameter: A name, or the weights of a sum on the transformed scale, as `{"a": 1, "b": 1}`.
-        reach: How far to look on either side: in log or logit units, or for transform="identity"
-            in prior sds. The other unknowns may move three times as far.
-
-    Args:
-        result: From `fit` or `population_filter`.
-        parameter: A name, or the weights of a sum on the transformed scale, as `{"a": 1, "b": 1}`.
         level: The confidence level of the interval.
         reach: How far to look on either side, in log or logit units, or for transform="identity"
             in prior sds. The other unknowns may move three times as far.

@@ -45,13 +45,6 @@ def fit(
     """Estimate a model's parameters from the counts of one outbreak.
 
     Args:
-        times, counts, linearise: As for `log_likelihood`.
-        fixed: Parameters that are known, such as `{"i0": 1 / 763}`. All others are estimated.
-            An estimated fraction of the initial state is kept to at least one person.
-        seed, starts: The search climbs from `starts` random points, which it scales to the data.
-        start: Values for the first of those points, if you have a good guess.
-
-    Args:
         model: A `JumpModel`, such as `models.sir(763)`.
         times: Increasing, at any spacing. The initial state holds at time 0.
         counts: People, NaN where missing. If the model observes several things, give a column for

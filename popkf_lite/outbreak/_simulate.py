@@ -69,14 +69,6 @@ def simulate(
     """Draw outbreaks that start at time 0, and the counts that would be reported.
 
     Args:
-        values: Parameters by name. The others keep `model.defaults`.
-        method: "gillespie" is exact; it rounds the initial state to whole people, and its cost
-            grows with the population. "diffusion", "linear_noise" and "ode" are approximations,
-            in which a nearly empty compartment can be fractional or even negative.
-        major: Draw again for a run that dies out early, which is one that has less than a fifth
-            of the ODE's number of events by the last time.
-
-    Args:
         model: A `JumpModel`.
         times: When to record, in increasing order.
         values: Parameters by name. The others keep `model.defaults`.

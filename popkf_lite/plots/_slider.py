@@ -1,4 +1,4 @@
-"""One call that gives a live slider under a kernel, and precomputed frames on a static page.
+"""One call that gives a widget under a kernel, and a few lines of script on a static page.
 
 The book's tools set POPKF_SLIDER to "frames" for the built book, and to "still" for stored
 notebooks, which then hold one picture and no widget state.
@@ -46,6 +46,9 @@ def slider(
 ) -> None:
     """Show a figure that follows a slider, as in `slider(draw, gain=[0.1, 1, 10])`.
 
+    Every figure is drawn now, so keep to a dozen values or so. The slider then answers at once, and
+    later cells cannot spoil it by changing the variables that `draw` reads.
+
     Args:
         draw: Makes the figure for one value, which it receives by name, and returns it unshown.
         label: The text beside the slider. By default, the name.
@@ -71,35 +74,33 @@ def slider(
         raise InputError(f"{name} needs at least one value, and start must be among its values.")
     first, label = 0 if start is None else texts.index(_text(start)), label or name
 
-    def frame(position: int) -> bytes:
-        return as_png(draw(**{name: values[position]}) or plt.gcf())
+    def frame(value: Any) -> bytes:
+        return as_png(draw(**{name: value}) or plt.gcf())
 
     mode = os.environ.get("POPKF_SLIDER")
     if mode == "still":
-        display(Image(frame(first)))
-    elif mode == "frames":
-        display(HTML(_static([frame(j) for j in range(len(values))], texts, first, label)))
+        display(Image(frame(values[first])))
     else:
-        display(live(frame, texts, first, label))
+        show = _static if mode == "frames" else widget
+        display(show([frame(value) for value in values], texts, first, label))
 
 
-def live(frame: Callable[[int], bytes], texts: Sequence[str], first: int, label: str) -> Any:
+def widget(frames: Sequence[bytes], texts: Sequence[str], first: int, label: str) -> Any:
     control = ipywidgets.SelectionSlider(
         options=[(text, position) for position, text in enumerate(texts)],
         value=first,
         description=label,
-        continuous_update=False,
         style={"description_width": "initial"},
         layout={"width": "32em", "max_width": "100%"},
     )
-    picture = ipywidgets.Image(value=frame(first), layout={"max_width": "100%"})
-    control.observe(lambda change: setattr(picture, "value", frame(change["new"])), "value")
+    picture = ipywidgets.Image(value=frames[first], layout={"max_width": "100%"})
+    control.observe(lambda change: setattr(picture, "value", frames[change["new"]]), "value")
     return ipywidgets.VBox([control, picture], layout={"align_items": "flex-start"})
 
 
-def _static(frames: Sequence[bytes], texts: Sequence[str], first: int, label: str) -> str:
+def _static(frames: Sequence[bytes], texts: Sequence[str], first: int, label: str) -> HTML:
     sources = [f"data:image/png;base64,{base64.b64encode(png).decode()}" for png in frames]
-    return _FRAMES.format(
+    markup = _FRAMES.format(
         label=escape(label),
         last=len(frames) - 1,
         first=first,
@@ -108,6 +109,7 @@ def _static(frames: Sequence[bytes], texts: Sequence[str], first: int, label: st
         frames=json.dumps(sources),
         texts=json.dumps(texts).replace("<", "\\u003c"),
     )
+    return HTML(markup)
 
 
 def as_png(figure: Figure) -> bytes:

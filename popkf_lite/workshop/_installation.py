@@ -98,14 +98,14 @@ def _fit() -> Finding:
 def _figures() -> Finding:
     from matplotlib.figure import Figure
 
-    from popkf_lite.plots._slider import as_png, live
+    from popkf_lite.plots._slider import as_png, widget
 
     def frame(position: int) -> bytes:
         figure = Figure()
         figure.subplots().set(title=rf"$\theta$ = {position}")
         return as_png(figure)
 
-    control, picture = live(frame, ["0", "1"], 0, "test").children
+    control, picture = widget([frame(0), frame(1)], ["0", "1"], 0, "test").children
     first, control.value = bytes(picture.value), 1
     if bytes(picture.value) == first:
         return Finding("FAILED", "a slider did not redraw", "{pip} --upgrade ipywidgets")

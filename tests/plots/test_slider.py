@@ -35,6 +35,14 @@ def test_a_live_slider_redraws(shown):
     assert bytes(picture.value) == shown("still", start=3).data != shown("still").data
 
 
+def test_later_cells_cannot_spoil_a_live_slider(shown, monkeypatch):
+    control, picture = shown("").children
+    expected = shown("still", start=3).data
+    monkeypatch.setitem(draw.__globals__, "plt", None)
+    control.value = 2
+    assert bytes(picture.value) == expected
+
+
 def test_a_static_slider_holds_one_frame_for_each_value(shown):
     html = shown("frames", start=2, label="<height>").data
     frames = json.loads(re.search(r'\["data:image.*?"\]', html)[0])
