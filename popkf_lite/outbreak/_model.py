@@ -47,7 +47,7 @@ class JumpModel:
             compartment that it leaves out holds everybody else.
         observe: What is counted: a compartment, a transition (its events since the previous
             time), or a list of these. Of X people, a count reports Binomial(X, `reporting`) plus
-            Gaussian noise of variance `tau`² X. Those two parameters are added to the model;
+            Gaussian noise of variance `tau**2 * X`. Those two parameters are added to the model;
             with several counts they are named `reporting_I`, `tau_I` and so on.
         r0: `r0(p)` is the basic reproduction number, if results are to report it.
 

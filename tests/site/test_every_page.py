@@ -57,6 +57,10 @@ def test_its_mathematics_is_rendered(seen):
     assert re.findall(r".{0,30}(?:\$|\\[a-z(\[]+|\{\w+\}`|:::).{0,30}", prose) == []
 
 
+def test_no_code_span_has_run_away(seen):
+    assert seen.tab.locator("article code", has_text="`").all_text_contents() == []
+
+
 def test_its_links_lead_somewhere(seen, site):
     addresses = seen.tab.eval_on_selector_all("a[href]", "links => links.map(a => a.href)")
     for address in set(addresses):
