@@ -10,7 +10,7 @@ from sphinx.application import Sphinx
 from sphinx.environment import BuildEnvironment
 from sphinx.util import logging
 
-from tools.pages import QUIET, ROOT, chapter_number, front_matter, notebook_of
+from tools.pages import QUIET, ROOT, after_title, chapter_number, front_matter, notebook_of
 
 _ALT = re.compile(r"^# alt: (.+(?:\n#   .+)*)", re.MULTILINE)
 # Run before a case study's first cell: each later cell then shows its stored outputs instead.
@@ -36,7 +36,7 @@ def replay_case_study(app: Sphinx, docname: str, source: list[str]) -> None:
     page = ROOT / f"{docname}.md"
     if page.exists() and front_matter(page).get("needs"):
         cell = _REPLAY.format(path=str(notebook_of(page)))
-        source[0] = re.sub(r"^# .*\n", lambda m: m[0] + cell, source[0], count=1, flags=re.M)
+        source[0] = after_title(source[0], cell)
 
 
 def describe_figures(app: Sphinx, doctree: nodes.document) -> None:

@@ -41,6 +41,10 @@ def is_lesson(name: str) -> bool:
     return chapter_number(name) is not None or Path(name).name.startswith("case-")
 
 
+def after_title(page: str, addition: str) -> str:
+    return re.sub(r"^# .*\n", lambda title: title[0] + addition, page, count=1, flags=re.M)
+
+
 def absent_data(page: Path) -> list[str]:
     """The files that a case study lists under `needs`, and that would have to be downloaded."""
     folders = [pooch.os_cache("popkf-lite"), *filter(None, [os.environ.get("POPKF_DATA")])]

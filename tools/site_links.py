@@ -1,6 +1,5 @@
 """A Sphinx extension: the ways to run a chapter, and no button that leads nowhere."""
 
-import re
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +8,7 @@ from sphinx.application import Sphinx
 from sphinx.config import Config
 
 from tools.address import Repository, repository
-from tools.pages import is_lesson
+from tools.pages import after_title, is_lesson
 
 
 def launch_line(notebook: str, home: Repository | None) -> str:
@@ -24,9 +23,7 @@ def launch_line(notebook: str, home: Repository | None) -> str:
 def add_launch_line(app: Sphinx, docname: str, source: list[str]) -> None:
     if is_lesson(docname):
         line = launch_line(f"{Path(docname).name}.ipynb", _home(app))
-        source[0] = re.sub(
-            r"^# .*\n", lambda title: title[0] + line, source[0], count=1, flags=re.M
-        )
+        source[0] = after_title(source[0], line)
 
 
 def set_buttons(app: Sphinx, config: Config) -> None:

@@ -158,14 +158,14 @@ def residuals(
     data = _rows(result.residuals, output)
     figure, axes = plt.subplots(1, 3, figsize=(8, 3), sharey=True, layout="constrained")
     quantiles = ndtri((np.arange(len(data)) + 0.5) / len(data))
-    panels = {
-        time_label: (data["time"], data["cwres"], "CWRES"),
-        f"predicted {label or _text(output)}": (data["individual"], data["iwres"], "IWRES"),
-        "normal quantile": (quantiles, np.sort(data["cwres"]), "CWRES, sorted"),
-    }
-    for ax, (across, (x, y, name)) in zip(axes, panels.items(), strict=True):
+    panels = [
+        (time_label, data["time"], "CWRES", data["cwres"]),
+        (f"predicted {label or _text(output)}", data["individual"], "IWRES", data["iwres"]),
+        ("normal quantile", quantiles, "CWRES, sorted", np.sort(data["cwres"])),
+    ]
+    for ax, (xlabel, x, ylabel, y) in zip(axes, panels, strict=True):
         ax.plot(x, y, "o", color=DATA, markersize=3, alpha=0.6)
-        ax.set(xlabel=across, ylabel=name)
+        ax.set(xlabel=xlabel, ylabel=ylabel)
     for ax in axes[:2]:
         ax.axhline(0, color=ESTIMATE)
         ax.axhspan(-1.96, 1.96, color=ESTIMATE, alpha=0.12, linewidth=0)
