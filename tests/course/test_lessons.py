@@ -69,12 +69,12 @@ def name_of(check):
     return re.search(r'check\(\s*"([\w-]+)"', check)[1]
 
 
-def verdict(program, namespace):
+def verdict(program, namespace, *forgiven):
     *steps, check = ast.parse(program).body
     own = dict(namespace)
     # A solution's own assertions would stop a mistake before the check could see it.
     steps = [step for step in steps if not isinstance(step, ast.Assert)]
-    with suppress(PopkfError):  # a student whose cell fails goes on to the check
+    with suppress(*forgiven):  # a student whose cell fails goes on to the check
         exec(compile(ast.Module(steps, []), "exercise", "exec"), own)
     return eval(ast.unparse(check), own)
 
@@ -94,7 +94,8 @@ def test_each_check_passes_the_solution_and_fails_a_mistake(page, handouts, clas
             assert old in right, name
             untouched = repr(verdict(f"{blank}\n{source}", namespace))
             assert re.search("in place of the dots|returns nothing", untouched), name
-            mistaken, solved = (verdict(p, namespace) for p in (right.replace(old, new), right))
+            mistaken = verdict(right.replace(old, new), namespace, PopkfError)
+            solved = verdict(right, namespace)
             if not solved or not re.search("which is too|should be|raised", repr(mistaken)):
                 faults.append(f"{name}: the solution got '{solved}', the mistake '{mistaken}'")
         else:
