@@ -1,6 +1,6 @@
 """The answer key of the exercises that ask for numbers, in the order of the book.
 
-A tolerance allows for other seeds and other reasonable methods. The tests hold every entry
+A tolerance allows for other seeds, unless the exercise names one. The tests hold every entry
 against the book's solution, and against a typical mistake.
 """
 
@@ -49,7 +49,7 @@ NUMBERS: dict[str, dict[str, Judge]] = {
         "r0": Near(8.3, 0.4, "It is still transmission / recovery: the latent infect nobody.")
     },
     "exact-likelihood": {
-        "difference": Near(1, 1, "Give both likelihoods the same i0 and the same reporting rate.")
+        "difference": Near(1, 1, "Use seed=0, and give both likelihoods the same i0 and reporting.")
     },
     "tristan": {
         "recovered": Near([9, 32, 38], 1.5, "Take N = 40. Day 1 is time 0, so day 7 is time 6.")
